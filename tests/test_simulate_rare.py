@@ -125,6 +125,63 @@ def test_a_busy_group_beside_a_test():
     check("mtsf", rl.system([pumps, valves]), right)
 
 
+def test_a_long_mission_of_a_busy_group_beside_a_test():
+    pumps, valves = Group("pump", 1e-2, 10, count=4), Group("valve", 1e-7, fixed(0), 2, test=2190)
+    right = 8760 / rl.mtsf(rl.system([pumps])) + 4 * 2190e-7**2
+    check("unreliability", rl.system([pumps, valves]), right, t=8760)
+
+
+@pytest.mark.parametrize("t", [30, 5e3, 1e8])
+@pytest.mark.parametrize("repair", [fixed(8), rl.Weibull(shape=0.7, scale=3)], ids=str)
+def test_unavailability_at_a_time_with_any_repair(repair, t):
+    """Units with a crew each are independent."""
+    one, four = (rl.system([Group("unit", 1e-3, repair, count=n)]) for n in (1, 4))
+    check("unavailability", four, rl.unavailability(one, t) ** 4, t=t)
+
+
+def staged_queue(units, rate, stage_rate):
+    """Two crews with repairs of two exponential stages, by units failed and in the second stage."""
+    rows = []
+    for failed in range(units + 1):
+        for late in range(min(failed, 2) + 1):
+            early, now = min(failed, 2) - late, (failed, late)
+            rows += [(now, (failed + 1, late), (units - failed) * rate)] * (failed < units)
+            rows += [(now, (failed, late + 1), early * stage_rate)] * (early > 0)
+            rows += [(now, (failed - 1, late - 1), late * stage_rate)] * (late > 0)
+    return rl.Model(rows, up=lambda state: state[0] < units)
+
+
+@pytest.mark.parametrize(
+    ("units", "rate", "measure", "arguments"),
+    [
+        (24, 5e-3, "mtsf", {}),
+        (36, 1.2e-2, "unavailability", {}),
+        (36, 1.2e-2, "unreliability", {"t": 87_600}),
+    ],
+    ids=["busy", "never idle", "never idle, over ten years"],
+)
+def test_two_crews_under_a_heavy_load(units, rate, measure, arguments):
+    model = rl.system([Group("unit", rate, rl.Erlang(k=2, rate=0.2), count=units)], crews=2)
+    right = getattr(rl, measure)(staged_queue(units, rate, 0.2), **arguments)
+    check(measure, model, right, **arguments)
+
+
+def test_fixed_repairs_that_keep_in_step_warn():
+    model = rl.system([Group("unit", 0.02, fixed(10), count=30)], crews=2)
+    with pytest.warns(rl.AccuracyWarning, match="keep in step"):
+        simulate.unavailability(model, rare=True, runs=2000, seed=1)
+
+
+def test_two_skewed_repairs_while_other_units_keep_failing():
+    """With a crew each only the mean repairs matter, though some thousand events may pass in one."""
+    groups = [
+        Group("slow", 1e-6, rl.Lognormal(mu=2, sigma=2), count=2),
+        Group("busy", 1e-2, fixed(1), count=2),
+    ]
+    model = rl.system(groups, works=lambda working: any(working.values()))
+    check("unavailability", model, prod((x / (1 + x)) ** 2 for x in (1e-6 * exp(4), 1e-2)))
+
+
 def test_a_fast_cycle_and_a_spread_of_starts():
     rows = [("run", "idle", 1), ("idle", "run", 1), ("run", "down", 1e-14), ("down", "run", 1e-3)]
     model = rl.Model(rows, up=["run", "idle"], start={"idle": 0.75, "down": 0.25})
@@ -223,7 +280,8 @@ def test_complements_and_workers():
 
 def test_uneven_weights_warn():
     with pytest.warns(rl.AccuracyWarning, match="few histories hold much weight"):
-        simulate.unavailability(queue(14, 0.01, fixed(1)), rare=True, runs=100, seed=1)
+        model = queue(60, 0.4, rl.Lognormal(mu=0, sigma=0.5))
+        simulate.unavailability(model, rare=True, runs=100, seed=1)
 
 
 def test_what_is_refused():

@@ -17,12 +17,12 @@ def find_mark(reach: Reach, among: Mask, steps: int) -> Mark | None:
     There each clock has just started, or is periodic and shows the same time as on other visits.
     The search has its own seed, so the method of a simulation depends on the model alone.
     """
-    machine, periodic = reach.machine, _periodic(reach)
+    machine = reach.machine
     history = run(machine, np.random.default_rng(0), _HISTORIES, Course(), np.inf)
     stays = list(islice(history, steps))
     who, state, begin, _, _, entry = map(np.concatenate, zip(*(x[:6] for x in stays), strict=True))
     left = np.hstack([np.reshape(x.left, (machine.slots, len(x.who))) for x in stays])
-    ticks, fresh = periodic[:, state], machine.draw[:, entry] >= 0
+    ticks, fresh = periodic(reach)[:, state], machine.draw[:, entry] >= 0
     held = machine.law[:, state] >= 0
     usable = among[state] & (ticks | fresh | ~held).all(axis=0)
     visits = np.flatnonzero(usable & (fresh.any(axis=0) | ~held.any(axis=0)))
@@ -50,7 +50,7 @@ def find_mark(reach: Reach, among: Mask, steps: int) -> Mark | None:
     return Mark(mark.state, mark.arc, mark.left, mark.time, mark.steps, share)
 
 
-def _periodic(reach: Reach) -> Mask:
+def periodic(reach: Reach) -> Mask:
     """By slot and state: a fixed clock that only its own ring restarts, in the state's class."""
     machine, label = reach.machine, reach.label
     arcs = reach.arcs[label[machine.source[reach.arcs]] == label[machine.target[reach.arcs]]]

@@ -40,6 +40,10 @@ class Mark:
     steps: float  # and its number of events
     share: float  # of the arcs that `may_follow`, those that do lead to it
 
+    def entries(self, rng: np.random.Generator, root: Indices) -> tuple[Indices, Floats]:
+        """The arc by which each history begins a cycle, and `left` by slot and history."""
+        return np.full(len(root), self.arc), self.left[:, None]
+
     def is_start(self, machine: Machine) -> bool:
         periods = machine.high[machine.law[:, self.state], None]
         return (

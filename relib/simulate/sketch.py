@@ -4,15 +4,24 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
+from scipy.sparse import csgraph, linalg
 
-from ..values import Floats
+from ..values import Floats, Indices
 
 Solver = Callable[[Floats], Floats]
 SMALL = 1500  # states that are quick to eliminate, however they are joined
 
 
-def solver(rates: sparse.sparray, out: Floats, exact: bool, guess: Floats | None = None) -> Solver:
+def is_narrow(size: int, source: Indices, target: Indices) -> bool:
+    """Whether a chain is quick to eliminate, as a long one is if each state has few neighbours."""
+    links = sparse.csr_array((np.ones(len(source)), (source, target)), (size, size))
+    rank = np.argsort(csgraph.reverse_cuthill_mckee(links))
+    return size * int(abs(rank[source] - rank[target]).max(initial=0)) ** 2 <= SMALL**3
+
+
+def solver(
+    rates: sparse.sparray, out: Floats, exact: bool, guess: Floats | None = None, most: int = 100
+) -> Solver:
     """The function b -> x, where out * x = b + rates @ x. x is 0 where `out` is 0 or infinite.
 
     Pivots stay on the diagonal, so that tiny entries keep their digits. Unless `exact`, some
@@ -29,7 +38,7 @@ def solver(rates: sparse.sparray, out: Floats, exact: bool, guess: Floats | None
 
     def sweep(b: Floats) -> Floats:
         x = np.zeros(len(out)) if guess is None else guess
-        for _ in range(int(np.clip(5e7 / (moves.nnz + 10 * len(out)), 20, 100))):
+        for _ in range(min(most, max(20, int(5e7 / (moves.nnz + 10 * len(out)))))):
             x = factors.solve(b * scale + rest @ x)
         return x
 

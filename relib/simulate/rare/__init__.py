@@ -12,12 +12,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import scipy
 
 from ...errors import AccuracyWarning, ModelError
 from ...values import Floats, Mask
 from .. import finite
-from ..cycles import find_mark
 from ..estimate import Estimate
 from ..histories import Mark
 from ..long_run import long_run
@@ -27,7 +25,9 @@ from ..reach import Reach
 from ..tails import Tails
 from ..trust import Doubt, warn
 from .goal import Goal
-from .sampling import Sampler
+from .marks import best_mark
+from .renewal import rate_at, reward_by
+from .sampling import Formula, Sampler
 from .stages import Stages, busy_marks
 
 _MANY = 50  # cycles in a period, from which on the renewal equation does better than following it
@@ -36,7 +36,7 @@ _MANY = 50  # cycles in a period, from which on the renewal equation does better
 def mtsf(machine: Machine, options: Options) -> Estimate:
     reach, up = Reach(machine), machine.form.up
     finite.require_failure(reach)
-    if (mark := _mark(reach, up)) is None and (problem := _wear_out(reach)):
+    if (mark := best_mark(reach, up)) is None and (problem := _wear_out(reach)):
         return _plainly(problem, lambda: finite.mtsf(machine, Plan(**options)))
     stages = Stages(Sampler(reach, options), 1.0 * up, np.where(up[machine.target], np.nan, 0))
     return stages.total(mark, busy_marks(reach))
@@ -44,24 +44,34 @@ def mtsf(machine: Machine, options: Options) -> Estimate:
 
 def unreliability(machine: Machine, options: Options, times: Floats) -> Estimate:
     reach, up = Reach(machine), machine.form.up
-    sampler, mark = Sampler(reach, options), _mark(reach, up)
+    sampler, mark = Sampler(reach, options), best_mark(reach, up)
     failure = _failure(machine, None)
     _warn_of_wear_out(reach, mark)
     return _each(times, lambda t: _by_then(sampler, replace(failure, end=t), mark, up))
 
 
 def down_at(machine: Machine, options: Options, times: Floats) -> Estimate:
-    reach, nothing = Reach(machine), np.zeros(machine.size)
-    sampler = Sampler(reach, options)
-    _warn_of_wear_out(reach, _mark(reach, reach.lasting))
-    goal = Goal(nothing, np.zeros(len(machine.target)), 1.0 * ~machine.form.up)
-    return _each(times, lambda t: sampler.estimate(np.sum, sampler.totals(replace(goal, end=t))))
+    reach, down = Reach(machine), ~machine.form.up
+    sampler, mark = Sampler(reach, options), best_mark(reach, reach.lasting)
+    _warn_of_wear_out(reach, mark)
+    goal, settled = Goal(0.0 * down, np.zeros(len(machine.target)), 1.0 * down), np.inf
+    if mark and mark.is_start(machine) and not machine.held[mark.state]:
+        # The wait at the mark is exponential, which blurs any rhythm of the cycles by this time.
+        settled = _MANY * mark.time * max(mark.time * machine.rate[mark.state], 1) ** 2
+
+    def at(t: float) -> Estimate:
+        if mark is None or t < settled:
+            return sampler.estimate(np.sum, sampler.total(replace(goal, end=t)))
+        lost = replace(_time_in(machine, down, mark), end=t)
+        return _from_cycles(sampler, lost, down | ~down, partial(rate_at, t))
+
+    return _each(times, at)
 
 
 def down_share(machine: Machine, options: Options, period: float | None) -> Estimate:
     """Over a period; or in the long run, as the down time of a cycle over its length."""
     reach, down = Reach(machine), ~machine.form.up
-    sampler, mark, always = Sampler(reach, options), _mark(reach, reach.lasting), down | ~down
+    sampler, mark, always = Sampler(reach, options), best_mark(reach, reach.lasting), down | ~down
     if period is not None:
         _warn_of_wear_out(reach, mark)
         goal = replace(_time_in(machine, down, None), end=period)
@@ -91,7 +101,7 @@ def _plainly(problem: str, simulate: Callable[[], Estimate]) -> Estimate:
 
 def _share_of_cycle(sampler: Sampler, mark: Mark) -> Estimate:
     machine, down = sampler.reach.machine, ~sampler.reach.machine.form.up
-    totals = (sampler.totals(_time_in(machine, x, mark), mark) for x in (down, down | ~down))
+    totals = (sampler.total(_time_in(machine, x, mark), mark) for x in (down, down | ~down))
     return sampler.estimate(lambda lost, length: np.sum(lost / length), *totals)
 
 
@@ -113,10 +123,6 @@ def _by_class(sampler: Sampler) -> Estimate:
             return worth
         stages.settle(marks[label], worth)
     return stages.total(None, [x for x in marks.values() if not reach.lasting[x.state]])
-
-
-def _mark(reach: Reach, among: Mask) -> Mark | None:
-    return find_mark(reach, among, 200) or find_mark(reach, among, 3000)
 
 
 def _wear_out(reach: Reach) -> str | None:
@@ -151,26 +157,16 @@ def _each(times: Floats, at: Callable[[float], Estimate]) -> Estimate:
 
 def _by_then(sampler: Sampler, goal: Goal, mark: Mark | None, alive: Mask) -> Estimate:
     """The reward up to the goal's end, of histories that stop on leaving the states `alive`."""
-    if mark is None or (cycles := goal.end / mark.time) < _MANY:
-        return sampler.estimate(np.sum, sampler.totals(goal))
-    bins = int(min(cycles / 4, 128))
-    time = replace(_time_in(sampler.reach.machine, alive, mark), end=goal.end)
-    totals = (*sampler.both(time, bins), *sampler.both(replace(goal, mark=mark), bins))
-    renewal = partial(_renewal, goal.end, bool(goal.lump.any()))
-    return sampler.estimate(renewal, *totals, slack=0.25 / cycles)
+    if mark is None or goal.end < _MANY * mark.time:
+        return sampler.estimate(np.sum, sampler.total(goal))
+    formula = partial(reward_by, goal.end, bool(goal.lump.any()))
+    return _from_cycles(sampler, replace(goal, mark=mark), alive, formula)
 
 
-def _renewal(end: float, fatal: bool, w0: Floats, w: Floats, g0: Floats, g: Floats) -> float:
-    """The reward by the end, G0(t) + (g * U)(t), where U(t) is the mean number of cycles begun.
-
-    The time w and reward g of a cycle, and w0 and g0 of the way to the first, are on a time grid.
-    U follows since all time is spent somewhere: t = W0(t) + (w * U)(t) + the time since a failure.
-    """
-    step, n = end / (len(w) - 1), np.arange(len(w))
-    time, spent = n * step - (w0.cumsum() - w0 / 2), w
-    if fatal:  # the reward is the chance of failure, whose integral is the time since
-        late = 0.5 if step * g.sum() < w.sum() else 1  # the trapezium rule, where it is stable
-        time = time - step * ((g0.cumsum() - g0 / 2).cumsum() - (1 - late) * g0.cumsum())
-        spent = w + step * (g.cumsum() - (1 - late) * g)
-    time[0] = 0
-    return float(g0.sum() + g[::-1] @ scipy.signal.lfilter([1.0], spent, time))
+def _from_cycles(sampler: Sampler, goal: Goal, alive: Mask, formula: Formula) -> Estimate:
+    """A formula of `renewal`, whose grid may be out by a quarter of a cycle."""
+    assert goal.mark
+    bins = int(min((cycles := goal.end / goal.mark.time) / 4, 128))
+    time = replace(_time_in(sampler.reach.machine, alive, goal.mark), end=goal.end)
+    totals = (*sampler.both(time, bins), *sampler.both(goal, bins))
+    return sampler.estimate(formula, *totals, slack=lambda *_: 0.25 / cycles)

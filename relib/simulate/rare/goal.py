@@ -11,6 +11,9 @@ from ..machine import due
 from ..reach import Reach
 from ..tails import typical_time
 
+GROUPS = 100  # of roots, for the error
+TINY, NOTHING = 1e-290, -640  # added before a logarithm, and a logarithm that stands for zero
+
 
 @dataclass(frozen=True)
 class Goal:

@@ -1,19 +1,10 @@
 """Each law cut into cells of growing width, so that any cell can be drawn more often."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...errors import ModelError
 from ...laws import Atoms, Numeric
 from ...values import Floats, Indices
-
-
-class Tilt(NamedTuple):
-    """How the cells are chosen, by row and cell."""
-
-    cumulative: Floats  # flat, and rising by one in each row
-    ratio: Floats  # the cell's true chance over its chance of being chosen
 
 
 class Grid:
@@ -47,33 +38,13 @@ class Grid:
         place = 1 + (np.log(times + 1e-300) - self._first.take(law)) / self._step.take(law)
         return np.fmin(place.clip(1, self.cells), self.cells + 1)
 
-    def tilt(self, law: Indices, worth: Floats) -> Tilt:
-        """Cells in proportion to mass times worth, which is given by row and edge.
-
-        Some draws stay as they are. Where worth rises, some favour long times besides: it may rise
-        further than the guide can tell, if other clocks run long too.
-        """
-        masses, worth = self.masses[law], worth + 1e-290
-        guided = masses * np.maximum(worth[:, :-1], worth[:, 1:]) / worth.max(axis=1, keepdims=True)
-        long = masses * self.edges[law, 1:]
-        ordinary = np.average(worth[:, 1:], 1, masses)
-        long = np.where(
-            (np.average(worth[:, 1:], 1, long) > 1.05 * ordinary)[:, None], long, masses
-        )
-        parts = ((0.65, guided + 1e-290 * masses), (0.25, long), (0.1, masses))
-        chance = sum(share * x / x.sum(axis=1, keepdims=True) for share, x in parts)
-        return Tilt(np.cumsum(chance), np.divide(masses, chance, 0 * masses, where=masses > 0))
-
-    def draw(
-        self, rng: np.random.Generator, law: Indices, row: Indices, tilt: Tilt
-    ) -> tuple[Floats, Floats]:
-        """A time from each law, by its row of the tilt, and the likelihood ratio."""
-        cell = np.searchsorted(tilt.cumulative, row + rng.random(len(row)), side="right")
-        cell, times = (cell - row * self.cells).clip(0, self.cells - 1), np.empty(len(row))
-        for i in np.unique(law):
+    def draw(self, rng: np.random.Generator, law: Indices, cell: Indices) -> Floats:
+        """A time from each law, given its cell."""
+        times = np.empty(len(cell))
+        for i in np.flatnonzero(np.bincount(law)).tolist():
             chosen = np.flatnonzero(law == i)
             times[chosen] = self._within(i, cell[chosen], rng.random(len(chosen)))
-        return times, tilt.ratio[row, cell]
+        return times
 
     def _within(self, i: int, cell: Indices, point: Floats) -> Floats:
         """The law's quantiles at a point of each cell, counted from its nearer tail."""
@@ -99,6 +70,11 @@ def _far(law: Numeric) -> float:
     with np.errstate(all="ignore"):
         times = law.tail_quantile([1e-9, 1e-15, 1e-25, 1e-40])
     return float(times[times < 1e100 * times[0]].max())
+
+
+def place_among(series: Floats, times: Floats) -> Floats:
+    """Where each time lies in a geometric series."""
+    return np.log(times.clip(series[0], series[-1]) / series[0]) / np.log(series[1] / series[0])
 
 
 def between(table: Floats, row: Indices, place: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """Enough weighted histories for a precise answer, and an interval for what is made of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,99 +15,153 @@ from ..histories import Mark, OutOfEvents
 from ..plan import Options, Plan, TooLong
 from ..reach import Reach
 from ..trust import Doubt, warn
-from .branching import GROUPS, grow
-from .goal import Goal
-from .guide import Guide
+from .branching import grow
+from .goal import GROUPS, Goal
+from .guide import Flows, Guide
 
-_PRECISION = 0.01  # the relative standard error of each total
-_PATIENCE = 4e7  # the effort after which no more is begun for a total
-_FIRST, _BATCH = 2000, 20_000  # roots
+_FINE, _ENOUGH = 0.01, 0.018  # relative standard errors
+_PATIENCE = 3e7  # the effort that a fine error is worth; the other may take `max_events`
+_FIRST, _BATCH = 2000, 50_000  # roots
 _T = float(special.stdtrit(GROUPS - 1, 0.975))
+Formula = Callable[..., float]
 
 
-class Totals(NamedTuple):
+@dataclass(eq=False)
+class Total:
+    """The reward of histories from the `origin`, or else from the start. No guide means none."""
+
+    guide: Guide | None
+    origin: Mark | None
     sums: Floats  # by group and time
-    roots: int
+    roots: int = 0
+    cost: float = 0  # of one more root
+    overhead: float = 0  # of one more batch
 
     @property
-    def error(self) -> float:
-        """The relative standard error of all the reward, or 1 if there was none."""
-        sums = self.sums.sum(axis=1)
-        return float(np.std(sums / sums.mean(), ddof=1) / np.sqrt(GROUPS)) if sums.any() else 1
+    def mean(self) -> Floats:
+        return self.sums.sum(axis=0) / max(self.roots, 1)
 
 
 class Sampler:
     def __init__(self, reach: Reach, options: Options) -> None:
         self.reach, self._plan, self._fixed = reach, Plan(**options), "runs" in options
-        self._seeds = np.random.SeedSequence(self._plan.seed)
+        self._seeds, self._effort = np.random.SeedSequence(self._plan.seed), 0.0
 
-    def totals(self, goal: Goal, origin: Mark | None = None) -> Totals:
-        return self._sample(Guide(self.reach, goal), origin, 0, 1)
+    def total(self, goal: Goal, origin: Mark | None = None) -> Total:
+        return _total(Guide(self.reach, goal), origin, 0)
 
-    def both(
-        self, goal: Goal, bins: int = 0, origin: Mark | None = None, stages: int = 1
-    ) -> tuple[Totals, Totals]:
+    def both(self, goal: Goal, bins: int = 0, origin: Mark | None = None) -> tuple[Total, Total]:
         """The totals from the `origin` or else the start, and from the goal's mark."""
-        if not (goal.rate.any() or goal.lump.any()):
-            return (Totals(np.zeros((GROUPS, bins + 1)), 0),) * 2
-        guide, mark = Guide(self.reach, goal), goal.mark
-        cycle = self._sample(guide, mark, bins, stages)
+        guide = Guide(self.reach, goal) if goal.rate.any() or goal.lump.any() else None
+        cycle, mark = _total(guide, goal.mark, bins), goal.mark
         same = mark is None or origin is mark or mark.is_start(self.reach.machine)
-        return cycle if same else self._sample(guide, origin, bins, stages), cycle
+        return cycle if same else _total(guide, origin, bins), cycle
 
-    def _sample(self, guide: Guide, origin: Mark | None, bins: int, stages: int) -> Totals:
-        """So many `stages` of one answer share the patience."""
-        plan, found, effort = self._plan, Totals(np.zeros((GROUPS, bins + 1)), 0), 0.0
-        if not guide.promises(origin):
-            return found
-        more = plan.runs if self._fixed else max(int(_FIRST * guide.sight), 400)
-        while more > found.roots / 10:
-            count = -(-more // _BATCH)
-            size = -(-more // (count * GROUPS)) * GROUPS
-            work = partial(grow, guide, origin, bins, (plan.max_events - effort) / count)
-            jobs = [(size, seed) for seed in self._seeds.spawn(count)]
-            try:
-                tallies = run_all(work, jobs, plan.executor, "simulating")
-            except OutOfEvents:
-                if found.roots:
-                    break
-                raise TooLong(
-                    f"with rare=True the simulation reached max_events = {plan.max_events:g}: its "
-                    "histories take many events to end or to start afresh. Use "
-                    "the solvers, ask for fewer runs, or raise max_events"
-                ) from None
-            effort += sum(tally.effort for tally in tallies)
-            found = Totals(found.sums + sum(x.sums for x in tallies), found.roots + count * size)
-            if self._fixed or found.error <= _PRECISION:
-                break
-            last, patience = tallies[-1], _PATIENCE * (1.5 if found.error > 0.04 else 1)
-            spare = min(patience / stages, 0.8 * plan.max_events) - effort - last.overhead
-            cost = (last.effort - last.overhead) / size + last.overhead / _BATCH
-            wanted = found.roots * min(1.2 * (found.error / _PRECISION) ** 2 - 1, 20)
-            more = int(min(wanted, spare / (cost + 1)))
-        return found
-
-    def estimate(self, formula: Callable[..., float], *parts: Totals, slack: float = 0) -> Estimate:
+    def estimate(
+        self, formula: Formula, *parts: Total, slack: Formula | None = None, stages: int = 1
+    ) -> Estimate:
         """A formula of the mean rewards, with the jackknife's error and a relative `slack`.
 
-        The error allows for one or two more histories, of a kind that was thinned out every time.
+        So many `stages` of one answer share the patience. The error allows for one or two more
+        histories, of a kind that was thinned out every time.
         """
-        sums = [x.sums / max(x.roots, 1) for x in parts]
-        roots, scale = [x.roots for x in parts if x.roots], GROUPS / (GROUPS - 1)
+        totals = self._sample(formula, parts, stages)
+        value, changes = _jackknife(formula, parts, totals)
+        squares, roots = changes**2, [x.roots for x in totals]
+        spread = np.sqrt(squares.sum())
         with np.errstate(divide="ignore", invalid="ignore"):
-            value = float(formula(*(x.sum(axis=0) for x in sums)))
-            without = [
-                formula(*((x.sum(axis=0) - x[i]) * scale for x in sums)) for i in range(GROUPS)
-            ]
-            squares = (np.array(without) / value - 1) ** 2 if value else np.zeros(GROUPS)
-        spread = np.sqrt(squares.sum() / scale)
-        error = float(np.linalg.norm([spread, slack, 2 / min(roots, default=np.inf)]))
+            known = slack(*(x.mean for x in parts)) if slack else 0
+        error = float(np.linalg.norm([spread, known, 2 / min(roots, default=np.inf)]))
         nothing = parts[-1].roots > 0 and not 0 < value < np.inf
-        uneven = spread > 2 * _PRECISION and squares.max() > 0.3 * squares.sum()
+        uneven = spread > 2 * _FINE and squares.max() > 0.3 * squares.sum()
         if nothing or uneven or not error <= (0.1 if self._fixed else 0.025):
             how = "no weighted history failed" if nothing else "a few histories hold much weight"
-            advice = "give more runs, or use the solvers"
-            warn([Doubt(f"{how}, so the interval of rare=True cannot be trusted; {advice}")])
+            advice = "give more runs" if self._fixed else "raise max_events"
+            problem = f"{how}, so the interval of rare=True cannot be trusted"
+            warn([Doubt(f"{problem}; {advice}, or use the solvers")])
         stderr = value * error
         low, high = max(value - _T * stderr, 0), value + _T * stderr
         return Estimate(value, stderr, low, high, sum(roots))
+
+    def _sample(self, formula: Formula, parts: Sequence[Total], stages: int) -> list[Total]:
+        """The distinct totals that earn anything, with enough roots."""
+        self._effort, totals = 0, [x for x in dict.fromkeys(parts) if x.guide]
+        try:
+            for x in totals:
+                self._begin(x)
+        except OutOfEvents:
+            raise TooLong(
+                f"with rare=True the simulation reached max_events = {self._plan.max_events:g}: "
+                "its histories take many events to end or to start afresh. Use "
+                "the solvers, ask for fewer runs, or raise max_events"
+            ) from None
+        with suppress(OutOfEvents):
+            while not self._fixed and (more := self._wanted(formula, parts, totals, stages)):
+                for x, roots in more.items():
+                    self._grow(x, roots)
+        return totals
+
+    def _wanted(
+        self, formula: Formula, parts: Sequence[Total], totals: list[Total], stages: int
+    ) -> dict[Total, int]:
+        """Further roots, by Neyman's rule: in all, in proportion to spread / sqrt(cost)."""
+        errors = np.linalg.norm(_jackknife(formula, parts, totals)[1], axis=1)
+        errors = np.where([x.sums.any() for x in totals], np.nan_to_num(errors).clip(max=1), 1)
+        if (error := np.linalg.norm(errors)) <= _FINE:
+            return {}
+        roots, cost, overhead = np.array([(x.roots, x.cost, x.overhead) for x in totals]).T
+        spread = errors * np.sqrt(roots)
+        shares = spread / np.sqrt(cost) * (spread @ np.sqrt(cost)) * 1.2
+        most = 0.9 * self._plan.max_events / stages - self._effort
+        for aim in np.geomspace(_FINE, error, 40):  # the best that can be paid for
+            more = (shares / aim**2 - roots).clip(0, 50 * roots)
+            more *= more > roots / 4
+            price = cost @ more + overhead @ (more > 0)
+            needed = aim > _ENOUGH and error > 1.25 * _ENOUGH
+            if price <= most and (needed or self._effort + price <= _PATIENCE / stages):
+                return {x: int(n) for x, n in zip(totals, more, strict=True) if n}
+        return {}
+
+    def _begin(self, total: Total) -> None:
+        """The first roots correct the guide. They count only if there was little to correct."""
+        assert total.guide
+        few = max(int(_FIRST * total.guide.sight / total.guide.zoom), 2 * GROUPS)
+        if total.guide.learn(self._grow(total, few)) > 0.5:
+            total.sums[:], total.roots = 0, 0
+            total.guide.learn(self._grow(total, few))
+        if self._fixed:
+            total.sums[:], total.roots = 0, 0
+            self._grow(total, self._plan.runs)
+
+    def _grow(self, total: Total, roots: int) -> Flows:
+        """Add so many roots."""
+        assert total.guide
+        count = -(-roots // _BATCH)
+        size = -(-roots // (count * GROUPS)) * GROUPS
+        budget = (self._plan.max_events - self._effort * (not self._fixed)) / count
+        work = partial(grow, total.guide, total.origin, total.sums.shape[1] - 1, budget)
+        jobs = [(size, seed) for seed in self._seeds.spawn(count)]
+        tallies = run_all(work, jobs, self._plan.executor, "simulating")
+        self._effort += sum(tally.effort for tally in tallies)
+        total.sums += sum(tally.sums for tally in tallies)
+        total.roots, total.overhead = total.roots + count * size, tallies[-1].overhead
+        total.cost = 1 + (tallies[-1].effort - total.overhead) / size + total.overhead / _BATCH
+        return tallies[-1].flows
+
+
+def _total(guide: Guide | None, origin: Mark | None, bins: int) -> Total:
+    useful = guide if guide and guide.promises(origin) else None
+    return Total(useful, origin, np.zeros((GROUPS, bins + 1)))
+
+
+def _jackknife(
+    formula: Formula, parts: Sequence[Total], totals: list[Total]
+) -> tuple[float, Floats]:
+    """The value, and by total and group the relative changes whose squares sum to its variance."""
+    means, changes = {x: x.mean for x in parts}, np.zeros((len(totals), GROUPS))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = float(formula(*map(means.get, parts)))
+        for i, x in enumerate(totals if value else []):
+            for k, without in enumerate((means[x] - x.sums / x.roots) * GROUPS / (GROUPS - 1)):
+                changes[i, k] = formula(*map((means | {x: without}).get, parts)) / value - 1
+    return value, changes * np.sqrt(1 - 1 / GROUPS)

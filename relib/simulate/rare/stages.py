@@ -72,15 +72,15 @@ class Stages:
         goal = Goal(nothing, 0.0 * ends, nothing, mark, stops=ends)
         goals = [replace(goal, rate=self._rate), replace(goal, lump=np.nan_to_num(self._prize))]
         goals += [replace(goal, lump=1.0 * ends)] if mark else []
-        ways, cycles = zip(*(sampler.both(x, 0, origin, stages) for x in goals), strict=True)
+        ways, cycles = zip(*(sampler.both(x, 0, origin) for x in goals), strict=True)
         totals = ways + cycles if mark else ways
 
         def worth(t0: Floats, l0: Floats, *rest: Floats) -> float:
             p0, t, prize, p = rest or np.ones(4)
             return float(np.sum(t0 + l0 + (1 - p0) * (t + prize) / p))
 
-        means = [x.sums.sum() / max(x.roots, 1) for x in totals]
-        prizes = [x * (i % 3 > 0) for i, x in enumerate(means)]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            slack = self._error and self._error * worth(*prizes) / (worth(*means) or 1)
-        return sampler.estimate(worth, *totals, slack=slack)
+        def slack(*means: Floats) -> float:
+            prizes = [x * (i % 3 > 0) for i, x in enumerate(means)]
+            return self._error and self._error * worth(*prizes) / (worth(*means) or 1)
+
+        return sampler.estimate(worth, *totals, slack=slack, stages=stages)

@@ -1,0 +1,86 @@
+"""Times for fresh clocks, drawn more often where the guide says that they matter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...values import Floats, Indices
+from .guide import Guide
+
+
+class Rows(NamedTuple):
+    """By kind of history and cell of the law's grid. Row i's cumulative chances end at i + 1."""
+
+    usual: Floats  # cumulative, in proportion to mass times value, without the favoured cells
+    bold: Floats  # cumulative
+    share: Floats  # of the stake, for a bold draw in a favoured cell; else 0
+    scale: Floats  # the mean value over the cell's own
+
+
+class Draws:
+    """A history gets a usual time, and perhaps a favoured one besides at that one's expense.
+
+    So it keeps its stake, which is its weight times its value.
+    """
+
+    def __init__(self, guide: Guide) -> None:
+        self._guide, self._kinds = guide, dict[int, int]()
+        self._rows = Rows(*np.empty((4, 0, guide.grid.cells)))
+
+    def __call__(
+        self, rng: np.random.Generator, slot: int, state: Indices, left: Floats, now: Floats
+    ) -> tuple[Indices, Floats, Floats]:
+        """Which history gets each time, the times, and the factors of its weight."""
+        row, law = self._find(slot, state, left, now), self._guide.machine.law[slot].take(state)
+        rows, cell = self._rows, _cells(rng, self._rows.bold, row)
+        share = rows.share[row, cell]
+        favoured = np.flatnonzero(share)
+        who = np.append(np.arange(len(row)), favoured)
+        cell = np.append(_cells(rng, rows.usual, row), cell.take(favoured))
+        share = np.append(1 - share, share.take(favoured)) * rows.scale[row.take(who), cell]
+        return who, self._guide.grid.draw(rng, law.take(who), cell), share
+
+    def _find(self, slot: int, state: Indices, left: Floats, now: Floats) -> Indices:
+        """The row of each history. The first of its kind decides what that holds."""
+        kinds, left = self._guide.kinds(slot, state, left, now)
+        kinds, first, which = np.unique(kinds, return_index=True, return_inverse=True)
+        known = len(self._kinds)
+        rows = np.array([self._kinds.setdefault(x, len(self._kinds)) for x in kinds.tolist()])
+        if len(new := first[rows >= known]):
+            usual, bold, *rest = self._tilt(slot, state[new], left[:, new], now[new])
+            offset = known + np.arange(len(new))[:, None]
+            added = offset + usual.cumsum(axis=1), offset + bold.cumsum(axis=1), *rest
+            self._rows = Rows(*map(np.vstack, zip(self._rows, added, strict=True)))
+        return rows.take(which)
+
+    def _tilt(self, slot: int, state: Indices, left: Floats, now: Floats) -> Rows:
+        """Bold draws go by mass times worth, though some stay as they are.
+
+        Where worth rises, some favour long times besides: it may rise further than the guide sees.
+        """
+        guide, law = self._guide, self._guide.machine.law[slot].take(state)
+        masses, edges = guide.grid.masses[law], guide.grid.edges[law]
+        states, left, now = (x.repeat(edges.shape[1], axis=-1) for x in (state, left, now))
+        left[slot] = edges.ravel()
+        worth = guide.worth(states, left, now).reshape(edges.shape)
+        worth = np.maximum(worth[:, :-1], worth[:, 1:]) + 1e-300
+        value = guide.value(state[:, None], worth)
+        worth, value = (x / x.max(axis=1, keepdims=True) + 1e-200 for x in (worth, value))
+        long = masses * edges[:, 1:]
+        rises = np.average(worth, 1, long) > 1.05 * np.average(worth, 1, masses)
+        long, stakes = np.where(rises[:, None], long, masses), _shares(masses * value)
+        bold = 0.65 * _shares(masses * worth) + 0.25 * _shares(long) + 0.1 * _shares(masses)
+        favoured = 2 * stakes < bold
+        share = np.divide(stakes, bold, 0 * stakes, where=favoured)
+        scale = np.average(value, 1, masses)[:, None] / value
+        return Rows(_shares(stakes * ~favoured), bold, share, scale)
+
+
+def _shares(x: Floats) -> Floats:
+    return x / x.sum(axis=1, keepdims=True)
+
+
+def _cells(rng: np.random.Generator, cumulative: Floats, row: Indices) -> Indices:
+    cells = cumulative.shape[1]
+    found = np.searchsorted(cumulative.ravel(), row + rng.random(len(row)), side="right")
+    return (found - row * cells).clip(0, cells - 1)

@@ -1,0 +1,92 @@
+"""Where to cut histories into cycles, even if several crews are never idle together."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from ...values import Floats, Indices, Mask
+from ..cycles import find_mark, periodic
+from ..histories import Course, Mark, run
+from ..machine import Machine
+from ..reach import Reach
+from ..tails import typical_time
+from ..trust import Doubt, warn
+from .goal import GROUPS
+
+_STEPS = 1000  # of the plain histories, whose first half is discarded
+
+
+@dataclass(frozen=True)
+class Crossing(Mark):
+    """An entry to a common state, with at most the time `left` on each clock that runs on.
+
+    Cycles between these are not independent. But if they begin as they do in the long run, they
+    have the right means (Palm's formula). So they begin at the crossings of plain histories, which
+    are a fair sample because the bounds leave the rare long repairs inside the cycles.
+    """
+
+    first: Indices  # by group, where its own crossings begin in the next two
+    arcs: Indices
+    times: Floats  # by slot and crossing, and nan for a fresh clock
+    in_step: bool  # fixed clocks keep their offsets for longer than the plain histories last
+
+    def is_start(self, machine: Machine) -> bool:
+        return False
+
+    def may_follow(self, machine: Machine, arc: Indices) -> Mask:
+        return machine.target.take(arc) == self.state
+
+    def follows(self, machine: Machine, arc: Indices, left: list[Floats] | Floats) -> Mask:
+        here = self.may_follow(machine, arc)
+        for slot, bound in enumerate(self.left[: len(left)]):
+            here &= (left[slot] <= bound) | (machine.keep[slot].take(arc) < 0)
+        return here
+
+    def entries(self, rng: np.random.Generator, root: Indices) -> tuple[Indices, Floats]:
+        group = root % GROUPS
+        chosen = rng.integers(self.first.take(group), self.first.take(group + 1))
+        return self.arcs.take(chosen), self.times.take(chosen, axis=1)
+
+
+def best_mark(reach: Reach, among: Mask) -> Mark | None:
+    """A point of regeneration, unless histories meet it far less often than a crossing."""
+    mark = find_mark(reach, among, 200) or find_mark(reach, among, 3000)
+    if (mark and mark.steps < 100) or reach.wearing() or periodic(reach).any():
+        return mark
+    crossing = _find_crossing(reach, among)
+    if not crossing or (mark and (crossing.in_step or mark.steps < 3 * crossing.steps)):
+        return mark
+    if crossing.in_step:
+        problem = "fixed repairs keep in step for so long that rare=True cannot see them settle"
+        warn([Doubt(f"{problem}; the value holds for the offsets with which they begin")])
+    return crossing
+
+
+def _find_crossing(reach: Reach, among: Mask) -> Crossing | None:
+    machine, rng = reach.machine, np.random.default_rng(0)
+    stays = list(islice(run(machine, rng, 10 * GROUPS, Course(), np.inf), _STEPS // 2, _STEPS))
+    if not stays:
+        return None
+    who, state, begin, end, _, arc = map(np.concatenate, zip(*(x[:6] for x in stays), strict=True))
+    home = int(np.bincount(state, among[state]).argmax())
+    here, law = np.flatnonzero(state == home), machine.law[: machine.held[home], home]
+    if not (len(law) and among[home]):
+        return None
+    left = np.hstack([np.array(x.left[: len(law)]) for x in stays])[:, here]
+    kept = machine.keep[: len(law), arc[here]] >= 0
+    bounds = np.quantile(left, 0.5 ** (1 / len(law)), axis=1)
+    bounds[machine.high[law] < np.inf] = np.inf
+    usable = ((left <= bounds[:, None]) | ~kept).all(axis=0)
+    group = who[here[usable]] % GROUPS
+    counts, order = np.bincount(group, minlength=GROUPS), np.argsort(group, kind="stable")
+    slowest = max(typical_time(machine.laws[i]) for i in law)
+    if counts.min() < 10 or 10 * slowest > np.median(stays[0].begin):  # or not yet settled
+        return None
+    fixed = (machine.low == machine.high)[machine.law] & (machine.law >= 0)
+    pauses = np.unique(who[(fixed.sum(axis=0) < fixed[:, home].sum())[state]])
+    in_step = fixed[:, home].sum() > 1 and len(pauses) < 5 * GROUPS
+    arcs, times = arc[here[usable]][order], np.where(kept, left, np.nan)[:, usable][:, order]
+    time, steps = np.sum(end - begin, where=end < np.inf) / len(arcs), len(who) / len(arcs)
+    first = np.append(0, counts.cumsum())
+    return Crossing(home, arcs[0], bounds, time, steps, usable.mean(), first, arcs, times, in_step)

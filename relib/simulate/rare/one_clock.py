@@ -1,0 +1,105 @@
+"""A guess at the reward to come, from a chain that follows the time left on one clock at a time."""
+
+import numpy as np
+from scipy import sparse
+
+from ...values import Floats, Indices
+from ..machine import ROUNDING
+from ..reach import Reach
+from ..sketch import SMALL, solver
+from ..tails import typical_time
+from .goal import TINY, Chain, Goal
+from .grid import Grid, between
+
+
+class OneClock:
+    """The chain has a node for each state, with no clock followed.
+
+    For each `pair` of a state and one of its clocks it has a node for each time on the clock's
+    grid, and one for a fresh start.
+    """
+
+    def __init__(self, reach: Reach, goal: Goal, brief: float) -> None:
+        self._machine = machine = reach.machine
+        self._goal, held = goal, (machine.law >= 0) & reach.reached
+        self.pair = np.where(held, held.cumsum().reshape(held.shape) - 1, -1)  # by slot and state
+        self._slot, self._state = np.nonzero(held)
+        self._law, self._fastest = machine.law[held], machine.speed.max(initial=1)
+        self._typical = np.array([*map(typical_time, machine.laws), np.inf])
+        cells = int(np.clip(3e5 / (1 + len(self._law)), 12, 64))
+        self.grid = Grid(machine.laws, self._typical, min(brief, goal.end), cells)
+
+    def adopt(self, plain: Floats, timed: Floats) -> None:
+        """Guess from now on by these solutions of the chain."""
+        self.plain, self._logs = np.log(plain + TINY), np.log(timed + TINY)
+        traits = np.c_[self._law, self._logs[:, -1], self.plain[self._state]].round(2)
+        self.alike = np.unique(traits, axis=0, return_inverse=True)[1].ravel()  # by pair
+
+    def solve(self, chain: Chain, markov: Floats, lump: Floats) -> tuple[Floats, Floats]:
+        """The reward by state, and by pair and node, if the arcs earn `lump`.
+
+        With the other clocks exponential, the reward H with w left on one obeys
+        speed * dH/dw = earnings + sum of rate * (reward after the move - H), and at w = 0 it rings.
+        """
+        machine, goal, cells = self._machine, self._goal, self.grid.cells
+        (arcs, source, target, rate, goes_on), n, pairs = chain, machine.size, len(self._law)
+        if not pairs:
+            return markov, np.zeros((0, cells + 2))
+
+        def matrix(values: Floats, *places: Indices, shape: tuple[int, int]) -> sparse.csr_array:
+            return sparse.csr_array((values, places), shape)
+
+        # After an arc the chain follows one of the clocks that it starts, if there is any.
+        fresh = machine.draw[:, arcs] >= 0
+        (slot, arc), count = np.nonzero(fresh), fresh.sum(axis=0)
+        to_fresh = self.pair[slot, target[arc]]
+        nodes = np.append(to_fresh, pairs + target[count == 0])
+        arc = np.append(arc, np.flatnonzero(count == 0))
+        share = goes_on[arc] / np.maximum(count[arc], 1)
+        after = matrix(share, arc, nodes, shape=(len(arcs), pairs + n))
+        briefest = self._typical[machine.draw[:, arcs]].min(axis=0)
+
+        # Each arc as each clock of its source sees it. A much briefer clock takes over.
+        slot, arc = np.nonzero(self.pair[:, source] >= 0)
+        pair, rings = self.pair[slot, source[arc]], machine.winner[arcs[arc]] == slot + 1
+        onward = np.full(len(arc), -1)
+        for new, old in enumerate(machine.keep[:, arcs]):
+            onward = np.where(old[arc] == slot, self.pair[new, target[arc]], onward)
+        kept = (onward >= 0) & (2 * briefest[arc] > self._typical[self._law[pair]])
+        lost, shape = ~kept & ~rings, (pairs, len(arcs))
+        stay = matrix((rate * goes_on)[arc[kept]], pair[kept], onward[kept], shape=(pairs, pairs))
+        leave = matrix(rate[arc[lost]], pair[lost], arc[lost], shape=shape)
+        ring = matrix(machine.weight[arcs[arc[rings]]], pair[rings], arc[rings], shape=shape)
+        rival = matrix(rate[arc[~rings]], pair[~rings], arc[~rings], shape=shape)
+        every = matrix(rate, source, np.arange(len(arcs)), shape=(n, len(arcs)))
+
+        # Nodes: each time on the grid by pair, then each fresh pair, then each state.
+        pace = machine.speed[self._slot, self._state] / np.diff(self.grid.edges)[self._law].T
+        size, shares = (cells + 1) * pairs, self.grid.shares[self._law].T
+        within = sparse.kron(sparse.diags_array(np.arange(cells + 1.0).clip(max=1)), stay)
+        within += sparse.diags_array(pace.ravel(), offsets=-pairs, shape=(size, size))
+        onto = sparse.vstack([ring, *[leave] * cells]) @ after
+        starts = np.tile(np.arange(pairs), cells + 1)
+        start = matrix(shares.ravel(), starts, np.arange(size), shape=(pairs + n, size))
+        plain = sparse.vstack([sparse.csr_array((pairs, pairs + n)), every @ after])
+        moves = sparse.block_array([[within, onto], [start, plain]], format="csr")
+        lump, ends, one = lump[arcs], 1 / goal.end, np.ones(pairs)
+        earned = goal.rate + ends * goal.final
+        gain = [ring @ lump, *[earned[self._state] + rival @ lump] * cells, 0 * one]
+        out = [one, *(rival.sum(axis=1) + ends + pace), one, every.sum(axis=1) + ends]
+        guess = np.append(np.tile(markov[self._state], cells + 2), markov)
+        solve = solver(moves, np.concatenate(out), pairs + n <= SMALL / 3, guess)
+        x = solve(np.concatenate([*gain, earned + every @ lump])).clip(min=0)
+        return x[-n:], x[:-n].reshape(-1, pairs).T
+
+    def worth(self, state: Indices, left: Floats, now: Floats) -> Floats:
+        """The logarithm of the guess, in which each clock gives a factor."""
+        plain = self.plain.take(state)
+        found, never = plain.copy(), (self._goal.end * (1 + ROUNDING) - now) * self._fastest
+        for slot, times in enumerate(left):
+            held = np.flatnonzero((pair := self.pair[slot].take(state)) >= 0)
+            pair, times = pair.take(held), times.take(held)
+            times[times > never.take(held)] = np.inf
+            log = between(self._logs, pair, self.grid.place(self._law.take(pair), times))
+            found[held] += log - plain.take(held)
+        return found
