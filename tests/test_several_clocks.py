@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import integrate
+from scipy import integrate, special
 
 import relib as rl
 
@@ -158,6 +158,32 @@ def test_erlang_clocks_agree_with_their_stages(seed):
         np.testing.assert_allclose(measure(plant), measure(twin), rtol=0, atol=1e-4)
     shares = rl.steady_state(twin).groupby(lambda now: now[0]).sum()
     np.testing.assert_allclose(rl.steady_state(plant).sort_index(), shares, rtol=1e-5, atol=1e-11)
+
+
+@pytest.mark.parametrize("sigma", [1, 1.5, 2])
+def test_two_fitters_with_skewed_repairs(sigma):
+    """To leading order, three more units fail within the shorter rest of two repairs.
+
+    That has the chance rate^5 * integral of w^3 / 6 * S(w) * (integral of S beyond w).
+    """
+    repair, rate = rl.Lognormal(mu=0, sigma=sigma), 1e-14
+    plant = rl.system([rl.Group("u", rate, repair, count=5, spare=0)], crews=2)
+
+    def integrand(z):
+        w, late = math.exp(sigma * z), special.ndtr(-z)
+        beyond = math.exp(sigma**2 / 2) * special.ndtr(sigma - z) - w * late
+        return sigma * w**4 / 6 * late * beyond
+
+    right = rate**5 * integral(integrand, np.arange(-10, 16))
+    assert rl.unavailability(plant) == pytest.approx(right, rel=1e-5, abs=0)
+
+
+def test_a_long_repair_outlasts_many_others():
+    """With a crew each the long run depends on the means alone, however slowly it is reached."""
+    groups = [rl.Group("slow", 1e-4, rl.Lognormal(mu=1, sigma=2)), rl.Group("busy", 0.1, MEND)]
+    plant = rl.system(groups, works=lambda n: n["slow"] or n["busy"])
+    down = [float(g.repair.mean / (g.life.mean + g.repair.mean)) for g in groups]
+    assert rl.unavailability(plant) == pytest.approx(math.prod(down), rel=1e-5)
 
 
 def test_three_clocks_at_once():

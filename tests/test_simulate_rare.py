@@ -173,7 +173,7 @@ def test_fixed_repairs_that_keep_in_step_warn():
 
 
 def test_two_skewed_repairs_while_other_units_keep_failing():
-    """With a crew each only the mean repairs matter, though some thousand events may pass in one."""
+    """With a crew each only the mean repairs matter, though a thousand events may pass in one."""
     groups = [
         Group("slow", 1e-6, rl.Lognormal(mu=2, sigma=2), count=2),
         Group("busy", 1e-2, fixed(1), count=2),

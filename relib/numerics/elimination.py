@@ -19,7 +19,6 @@ from scipy.sparse import csgraph
 from ..errors import ModelError
 from ..limits import limits
 from ..values import Arithmetic, Floats, Indices, Mask, Numbers
-from . import signed
 from .iteration import iterate
 
 Scalar: TypeAlias = (
@@ -39,8 +38,6 @@ def balance(n: int, source: Indices, target: Indices, weight: Numbers, root: int
     if n == 1:
         return np.ones((1, *weight.shape[1:]), weight.dtype)
     arithmetic = Arithmetic.of(weight)
-    if arithmetic is Arithmetic.FLOAT and weight.min() < 0:
-        return signed.balance(n, source, target, weight)
     moves = source != target
     source, target, weight = source[moves], target[moves], weight[moves]
     order = search_order(n, source, target, root)

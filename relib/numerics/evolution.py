@@ -8,7 +8,7 @@ import numpy as np
 from numpy.linalg import norm
 from scipy import sparse
 
-from ..values import Floats
+from ..values import Floats, Indices
 from .signed import Resolvent, Unsettled
 
 _TERMS = 14
@@ -60,12 +60,13 @@ class Krylov:
     def __init__(
         self,
         rates: sparse.csr_array,
+        level: Indices,
         mass: Floats,
         first_step: float,
         tolerance: float,
         most_sweeps: float,
     ) -> None:
-        self.resolvent, self.mass = cache(partial(Resolvent, rates)), mass
+        self.resolvent, self.mass = cache(partial(Resolvent, rates, level=level)), mass
         self.first_step, self.tolerance, self.sweeps_left = first_step, tolerance, most_sweeps
 
     def __call__(

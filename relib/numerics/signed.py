@@ -1,11 +1,11 @@
-"""Linear systems of a chain that has some negative rates, and mostly moves to later states.
+"""Linear systems of a chain that has some negative rates, and whose states lie in rising levels.
 
-The moves forward, and those that can be undone at once, form a matrix that is triangular by blocks
-and so factors without fill. It preconditions GMRES, which deals with the few moves back.
+Each level is factored by itself, which solves for all moves but those back to a lower one. GMRES
+then finds the flows of those moves.
 """
 
 from collections.abc import Callable
-from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.linalg import norm
@@ -15,8 +15,8 @@ from scipy.sparse import linalg
 from ..errors import ModelError
 from ..values import Floats, Indices, Numbers
 
-_SMALL = 2000  # states that are simply factored whole
-_RESTART, _MOST_RESTARTS = 120, 5
+_SMALL = 1000  # states that are simply factored whole
+_STEPS, _PASSES = 150, 6  # of GMRES
 
 
 class Unsettled(ModelError):
@@ -32,57 +32,106 @@ def generator(n: int, source: Indices, target: Indices, rate: Floats) -> sparse.
 class Resolvent:
     """Solves x (shift - Q) = b for rows x and b. The shift may differ from state to state."""
 
-    def __init__(self, rates: sparse.csr_array, shift: complex | Floats) -> None:
-        n = rates.shape[0]
-        back = sparse.tril(rates, -1, "csr") if n > _SMALL else sparse.csr_array((n, n))
-        back = back - back * (rates.T != 0)
-        forward = (sparse.diags_array(shift * np.ones(n)) - rates + back).tocsr()
-        order = "NATURAL" if n > _SMALL else "COLAMD"
-        # Pivots stay on the diagonal if they can, so that tiny components keep their digits.
-        self.forward = linalg.splu(forward.T, order, diag_pivot_thresh=1e-6).solve
-        self.back, self.sweeps = back.T.tocsr(), 0
+    def __init__(self, rates: sparse.csr_array, shift: complex | Floats, level: Indices) -> None:
+        n = len(level)
+        matrix = (sparse.diags_array(shift * np.ones(n)) - rates).T.tocsr()
+        edges = [0, *(1 + np.flatnonzero(np.diff(level)) if n > _SMALL else []), n]
+        self._levels, back = [], []
+        for low, high in pairwise(edges):
+            rows = matrix[low:high]
+            self._levels.append((slice(low, high), _factored(rows[:, low:high]), rows[:, :low]))
+            back.append(sparse.hstack([sparse.csr_array((high - low, high)), -rows[:, high:]]))
+        moves = sparse.vstack(back, "csr")
+        self.entered = np.flatnonzero(np.diff(moves.indptr))  # by a move back
+        self.back, self.size, self.sweeps = moves[self.entered], n, 0
 
     def __call__(self, b: Numbers, tolerance: float = 1e-9) -> Numbers:
+        x = self.forward(b)
+        if not len(self.entered):
+            return x
+        first = self.back @ x
+        flows, settled = _fixed_point(
+            self.returning, first, tolerance * float(norm(first)), _PASSES
+        )
+        if not settled:
+            raise Unsettled("an iteration does not converge")
+        return x + self.onward(flows)
+
+    def forward(self, b: Numbers) -> Numbers:
+        """The solution up to the first move back."""
         self.sweeps += 1
-        first = self.forward(b)
-        if not self.back.nnz:
-            return first
-        return _fixed_point(self.sweep, first, tolerance * float(norm(first)))
-
-    def sweep(self, x: Numbers, kept: Floats | float = 0) -> Numbers:
-        """Where the moves back from x lead, with `kept` * x, before the next move back."""
-        self.sweeps += 1
-        return self.forward(self.back @ x + kept * x)
-
-
-def balance(n: int, source: Indices, target: Indices, rate: Floats) -> Floats:
-    """The x with x Q = 0 that sums to one."""
-    rates = generator(n, source, target, rate)
-    shift = 1e-13 * abs(rates).sum(axis=1)  # keeps the factors regular, and cancels at the solution
-    resolvent = Resolvent(rates, shift)
-
-    def swept(x: Floats, times: int) -> Floats:
-        for _ in range(times):
-            x = resolvent.sweep(x, shift)
-            x /= abs(x).sum()
+        x = np.zeros(self.size, np.result_type(b, self.back.dtype))
+        for own, solve, earlier in self._levels:
+            x[own] = solve(b[own] - earlier @ x[: own.start])
         return x
 
+    def onward(self, flows: Numbers) -> Numbers:
+        """That, from flows into the states `entered`."""
+        b = np.zeros(self.size, flows.dtype)
+        b[self.entered] = flows
+        return self.forward(b)
+
+    def returning(self, flows: Numbers) -> Numbers:
+        return self.back @ self.onward(flows)
+
+
+def _factored(block: sparse.csr_array) -> Callable[[Numbers], Numbers]:
+    """The few states that later ones lead back to go last, which leaves little fill.
+
+    Pivots stay on the diagonal if they can, so that tiny components keep their digits.
+    """
+    later = sparse.triu(block, 1, "csr")
+    order = np.argsort(np.diff((later - later * (block.T != 0)).indptr) > 0, kind="stable")
+    solve = linalg.splu(block[order][:, order].tocsc(), "NATURAL", diag_pivot_thresh=1e-6).solve
+    rank = np.argsort(order)
+    return lambda b: solve(b[order])[rank]
+
+
+def balance(n: int, source: Indices, target: Indices, rate: Floats, level: Indices) -> Floats:
+    """The x with x Q = 0 that sums to one."""
+    rates = generator(n, source, target, rate)
     # From a random start, a mode too slow to settle spoils the answer anew at each size.
-    x = swept(np.random.default_rng(n).exponential(size=n) ** 4, 4)
-    if resolvent.back.nnz:
-        sweep = partial(resolvent.sweep, kept=shift)
-        x += _fixed_point(sweep, sweep(x) - x, 1e-12 * float(norm(x)))
-    x = swept(x, 12)  # tiny components follow the large ones that feed them
-    return x / x.sum()
+    x = np.random.default_rng(n).exponential(size=n) ** 4
+    if n > _SMALL and level[0] < level[-1]:
+        resolvent = Resolvent(rates, 0, level)
+        return _by_flows(resolvent, x[resolvent.entered])
+    shift = 1e-13 * abs(rates).sum(axis=1)  # keeps the factors regular, and cancels at the solution
+    resolvent = Resolvent(rates, shift, level)
+    for _ in range(16):
+        x = resolvent(shift * x)
+        x /= x.sum()
+    return x
 
 
-def _fixed_point(sweep: Callable[[Numbers], Numbers], first: Numbers, tolerance: float) -> Numbers:
-    """The x with x = first + sweep(x)."""
+def _by_flows(resolvent: Resolvent, flows: Floats) -> Floats:
+    """The balance, from the flows of the moves back that come round to the same flows again.
+
+    Each is measured by its own size, so that a tiny one gets as many digits as rounding allows.
+    """
+
+    def scaled(change: Numbers) -> Numbers:
+        return resolvent.returning(change * scale) / scale
+
+    for _ in range(_PASSES):
+        for _ in range(3):
+            flows = resolvent.back @ (x := resolvent.onward(flows / flows.sum()))
+        after, *twins = (resolvent.returning(flows * k) / k for k in (1, 1.1, 1.3, 1.7))
+        rounding = abs(twins - after).sum(axis=0)
+        scale = abs(resolvent.back) @ abs(x) + 1e9 * rounding + 1e-250
+        missing = (after - flows) / scale
+        if abs(missing).max() <= 1e-8:
+            return x / x.sum()
+        flows += scale * _fixed_point(scaled, missing, 1e-9 * (1 + float(norm(missing))), 1)[0]
+    raise Unsettled("an iteration does not converge")
+
+
+def _fixed_point(
+    sweep: Callable[[Numbers], Numbers], first: Numbers, tolerance: float, passes: int
+) -> tuple[Numbers, bool]:
+    """The x with x = first + sweep(x), and whether it is within the tolerance."""
     shape = (len(first), len(first))
     operator = linalg.LinearOperator(shape, lambda x: x - sweep(x), dtype=first.dtype)
     x, failed = linalg.gmres(
-        operator, first, rtol=0, atol=tolerance, restart=_RESTART, maxiter=_MOST_RESTARTS
+        operator, first, rtol=0, atol=tolerance, restart=_STEPS, maxiter=passes
     )
-    if failed:
-        raise Unsettled("an iteration does not converge")
-    return x
+    return x, not failed

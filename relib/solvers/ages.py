@@ -18,11 +18,12 @@ from scipy import linalg
 from ..errors import ModelError
 from ..laws import Atoms, Density, Law, Numeric
 from ..laws.tails import quietly
-from ..values import Floats, Indices
+from ..values import Floats
 
 _X, _W = legendre.leggauss(16)
 _TAILS = 10.0 ** -np.arange(0.5, 30, 0.5)
 _LONGEST = 1e9  # in mean times: rates of ageing slower than this are lost in rounding
+_SPAN = 300  # the last node's distance into its cell, over the first's
 _INSTANT = 1e-8  # the stay that stands for a time of zero, as a share of the first cell
 
 
@@ -35,10 +36,11 @@ class Grid(NamedTuple):
 
 
 class Phases(NamedTuple):
-    begin: Floats  # (n,) where a fresh clock starts
+    """A fresh clock starts in the first."""
+
     ageing: Floats  # (n, n) rates between phases, with zeros on the diagonal
     ringing: Floats  # (laws, n) the rate at which each law rings
-    cell: Indices  # (n,)
+    since: Floats  # (n,) the age at which each phase's cell begins
     instant: float = 0  # the stay in the first phase, if it stands for a time of zero
 
 
@@ -49,7 +51,9 @@ class Age:
         self.laws, self.clocks = laws, [law.numeric for law in laws]
         with quietly():
             self.marks = _marks(self.clocks)
-            self.spent = np.append(0, self._time(self.marks)[1].sum(axis=1).cumsum())
+            parts = self._time(self.marks)[1].sum(axis=1)
+            self.spent = np.append(0, parts.cumsum())
+            self.rest = np.append(parts[::-1].cumsum()[::-1], 0) / self.spent[-1]  # as a share
             self.rung = 1 - self.survival(self.marks)
         self.mean = float(self.spent[-1])
         last = self.marks[-1]
@@ -73,24 +77,32 @@ class Age:
 
     def phases(self, grid: Grid) -> Phases:
         with quietly():
-            cells = self._cells(grid) if self.mean else []
+            edges = self._edges(grid) if self.mean else np.zeros(1)
+            cells = self._cells(edges, grid.nodes) if self.mean else []
             at_once = self._rings(np.array([-1.0, 0.0]))
         blocks = [cell.inside for cell in cells]
         ageing = linalg.block_diag(*blocks) if cells else np.empty((0, 0))
-        n, size = grid.nodes, len(ageing)
-        for k, (cell, following) in enumerate(pairwise(cells), 1):
-            ageing[(k - 1) * n : k * n, k * n : (k + 1) * n] = np.outer(cell.exit, following.entry)
-        np.fill_diagonal(ageing, 0)
-        begin = np.zeros(size)
-        begin[:n] = cells[0].entry if cells else []
+        sizes = [len(block) for block in blocks]
+        n, ends = sizes[0] if cells else 0, np.cumsum(sizes)
+        for end, (cell, following) in zip(ends, pairwise(cells), strict=False):
+            link = np.outer(cell.exit, following.entry)
+            ageing[end - len(link) : end, end : end + len(link.T)] = link
         ringing = np.hstack([np.empty((len(self.laws), 0)), *(cell.ringing for cell in cells)])
-        found = Phases(begin, ageing, ringing, np.arange(size) // n + 1)
+        if cells:  # let the first phase stand for a fresh clock's spread, so that starts are sparse
+            ageing -= np.diag(ageing.sum(axis=1) + ringing.sum(axis=0))
+            mix = np.vstack([cells[0].entry, np.eye(n)[1:]])
+            ageing[:n], ringing[:, :n] = mix @ ageing[:n], ringing[:, :n] @ mix.T
+            ageing[:n, :n] = ageing[:n, :n] @ linalg.inv(mix)
+        np.fill_diagonal(ageing, 0)
+        found = Phases(ageing, ringing, edges[:-1].repeat(sizes))
         chances = np.array([masses.sum() for _, masses in at_once])
         return _after_instant(found, chances, _INSTANT * grid.first) if chances.any() else found
 
     def _edges(self, grid: Grid) -> Floats:
         """Equal steps in log(1 + a (ratio - 1) / first) / log(ratio) + bulk * spent(a) / mean."""
-        end = self.marks[np.argmax(self.spent >= (1 - grid.tail) * self.mean)]
+        end, further = (self.marks[np.argmax(self.rest <= x)] for x in (grid.tail, grid.tail**2))
+        if further > 4 * end:  # a long tail, of which the last cell can hold little
+            end = further
         ages = np.union1d(self.marks[self.marks <= end], np.linspace(0, end, 500))
         position = np.log1p(ages * (grid.ratio - 1) / grid.first) / np.log(grid.ratio)
         position += grid.bulk * np.interp(ages, self.marks, self.spent) / self.mean
@@ -102,15 +114,14 @@ class Age:
             edges = np.union1d(edges[np.r_[True, apart, True]], corners)
         return edges
 
-    def _cells(self, grid: Grid) -> list["_Cell"]:
-        edges = self._edges(grid)
+    def _cells(self, edges: Floats, nodes: int) -> list["_Cell"]:
         panels = np.union1d(self.marks, edges)
         (times, weights), rings = self._time(panels), self._rings(panels)
         cells = []
         for (low, high), left in zip(pairwise(edges), self.survival(edges[1:]), strict=True):
             own = (low < times) & (times <= high)
             rung = [(t[mine], p[mine]) for t, p in rings for mine in [(low < t) & (t <= high)]]
-            cells.append(_cell(low, high, left, (times[own], weights[own]), rung, grid.nodes))
+            cells.append(_cell(low, high, left, (times[own], weights[own]), rung, nodes))
         return cells
 
     def _time(self, panels: Floats) -> tuple[Floats, Floats]:
@@ -158,6 +169,8 @@ def _cell(
     """
     width = high - low
     x, w = _gauss_rule((time[0] - low) / width, time[1], n)
+    while x[-1] > _SPAN * x[0]:  # in a long tail, such nodes would be swamped by rounding
+        x, w = _gauss_rule((time[0] - low) / width, time[1], n := n - 1)
     gaps = x[:, None] - x + np.eye(n)
     scale = gaps.prod(axis=1)
 
@@ -189,9 +202,9 @@ def _gauss_rule(times: Floats, weights: Floats, n: int) -> tuple[Floats, Floats]
 def _after_instant(phases: Phases, chances: Floats, instant: float) -> Phases:
     """Put first a phase that is over at once, in which each law rings with its chance at zero."""
     ageing = linalg.block_diag([[0]], phases.ageing)
-    ageing[0, 1:] = (1 - chances.sum()) / instant * phases.begin
+    ageing[0, 1:2] = (1 - chances.sum()) / instant
     ringing = np.column_stack([chances / instant, phases.ringing])
-    return Phases(np.eye(len(ageing))[0], ageing, ringing, np.append(0, phases.cell), instant)
+    return Phases(ageing, ringing, np.append(0, phases.since), instant)
 
 
 def _gauss(panels: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import ModelError
+from ..numerics import signed
 from ..numerics.elimination import balance, classes, reachable
 from ..numerics.rational import Ratio
 from ..values import Arithmetic, Indices, Mask, Numbers
@@ -46,7 +47,9 @@ def sum_by(index: Indices, values: Numbers, size: int) -> Numbers:
 
 
 class Chain:
-    def __init__(self, kernel: Kernel, flows: Flows) -> None:
+    def __init__(self, kernel: Kernel, flows: Flows, level: Indices | None = None) -> None:
+        """States that stand for phases have a `level`, and their rates may be negative."""
+        self.level = level
         self.kernel, self.flows, self.size = kernel, flows, kernel.size
         moves = Moves(flows.entry, kernel.arcs.target[flows.arc], flows.counts)
         self.moves = moves.where(flows.ends & nonzero(flows.counts))
@@ -76,7 +79,9 @@ class Chain:
         for name in names[sizes > 1]:
             members = label == name
             root = start if members[start := self.kernel.starts[0]] else members.argmax()
-            entries[members] = _balance(members, self.moves.where(members[self.moves.source]), root)
+            entries[members] = self._balance(
+                members, self.moves.where(members[self.moves.source]), root
+            )
         entries[closed] /= self._cycle_times(entries, label, closed)[label[closed]]
         if len(names) > 1:
             _, exits = self._until(closed)
@@ -100,7 +105,7 @@ class Chain:
         """
         entries = np.zeros_like(self.hold)
         members = np.append(self.reached, True)
-        entries[self.reached] = _balance(members, self.restarted(), self.size)[:-1]
+        entries[self.reached] = self._balance(members, self.restarted(), self.size)[:-1]
         return entries / (entries * self.hold).sum(axis=0)
 
     def restarted(self) -> Moves:
@@ -128,7 +133,9 @@ class Chain:
         source, target, weight = moves
         out = stop[target]
         entries = np.zeros_like(self.hold, shape=(self.size + 1, *self.hold.shape[1:]))
-        entries[before] = _balance(before, moves._replace(target=np.where(out, home, target)), home)
+        entries[before] = self._balance(
+            before, moves._replace(target=np.where(out, home, target)), home
+        )
         return entries[:-1], Moves(source[out], target[out], entries[source[out]] * weight[out])
 
     def _classes(self) -> tuple[Indices, Mask]:
@@ -146,12 +153,13 @@ class Chain:
             )
         return times
 
-
-def _balance(members: Mask, moves: Moves, root: int) -> Numbers:
-    place = np.cumsum(members) - 1
-    return balance(
-        place[-1] + 1, place[moves.source], place[moves.target], moves.weight, place[root]
-    )
+    def _balance(self, members: Mask, moves: Moves, root: int) -> Numbers:
+        place = np.cumsum(members) - 1
+        size, source, target = place[-1] + 1, place[moves.source], place[moves.target]
+        if self.level is None or size == 1:
+            return balance(size, source, target, moves.weight, place[root])
+        level = np.append(self.level, self.level[-1] + 1)[: len(members)]
+        return signed.balance(size, source, target, moves.weight, level[members])
 
 
 def _in_range(flow: Amount) -> Amount:

@@ -24,7 +24,8 @@ Axis = tuple[int, ...]  # a named clock, or all the unnamed clocks of a state
 class Expansion(NamedTuple):
     form: Form
     state: Indices  # the model's state behind each of its states
-    arc: Indices  # and the model's arc behind each of its arcs, or -1 where a clock only ages
+    level: Indices  # by state too, and rising
+    arc: Indices  # the model's arc behind each of its arcs, or -1 where a clock only ages
     held: Arcs  # the arcs of the clocks that were held out, weighted by probability
     held_arc: Indices
     instant: float  # the stay that stands for no time at all, if any does
@@ -87,10 +88,10 @@ class Layout:
         return {axis: known[age] for axis, age in self.ages.items()}
 
     def size(self, phases: dict[Axis, Phases]) -> int:
-        return sum(prod(len(phases[x].begin) for x in axes) for axes in self.axes.values())
+        return sum(prod(len(phases[x].since) for x in axes) for axes in self.axes.values())
 
     def expand(self, phases: dict[Axis, Phases]) -> Expansion:
-        numbers, state = self._number(phases)
+        numbers, state, level = self._number(phases)
         columns: tuple[list[tuple[Indices, Indices, Floats, Indices]], ...] = ([], [])
         for i in self.states:
             moves = [(-1, *move) for move in self._ageing(i, numbers[i], phases)]
@@ -101,38 +102,41 @@ class Layout:
                 row = source[kept], target[kept], weight[kept], np.full(kept.sum(), arc, np.int32)
                 columns[arc >= 0 and self.timer(arc) in self.held].append(row)
         (arcs, origin), (held, held_origin) = map(_joined, columns)
-        begin = [self._enter(i, [], numbers[i], phases) for i in self.form.start.states.tolist()]
-        chances = zip(self.form.start.chances.astype(float), begin, strict=True)
-        start = Start(
-            np.concatenate([target for target, _ in begin]),
-            np.concatenate([p * spread for p, (_, spread) in chances]),
-        )
+        first = [numbers[i].flat[0] for i in self.form.start.states.tolist()]
+        start = Start(np.array(first), self.form.start.chances.astype(float))
         states, up = tuple(self.form.states[i] for i in state.tolist()), self.form.up[state]
         form = Form(states, StateIndex({}), up, start, arcs, (), {}, ())
         instant = max((x.instant for x in phases.values()), default=0)
-        return Expansion(form, state, origin, held, held_origin, instant)
+        return Expansion(form, state, level, origin, held, held_origin, instant)
 
     def _axes(self, state: int) -> list[Axis]:
         clocks = sorted({self.timer(arc) for arc in self.leaving[state]} - {-1} - self.held)
         unnamed = tuple(c for c in clocks if self.form.clocks[c].name is None)
         return [(c,) for c in clocks if c not in unnamed] + [unnamed] * bool(unnamed)
 
-    def _number(self, phases: dict[Axis, Phases]) -> tuple[dict[int, Indices], Indices]:
-        """Number the phases of each state, youngest cells first, so that ageing moves forward."""
-        keys, shapes = [], []
+    def _number(self, phases: dict[Axis, Phases]) -> tuple[dict[int, Indices], Indices, Indices]:
+        """The numbers of each state's phases; and the state and the level of each number.
+
+        Phases come in order of their oldest cell, then of the next, so that ageing moves forward.
+        A level holds those that differ only in the youngest. However often that clock restarts
+        while the others run on, the chain stays in its level.
+        """
+        keys, shapes, most = [], [], len(self.axes[self.busiest()])
         for i in self.states:
-            total = tie = np.zeros((), int)
-            for axis in self.axes[i]:
-                total = np.add.outer(total, phases[axis].cell)
-                tie = np.add.outer(tie, phases[axis].cell * (1 + axis[0]) ** 3)
-            keys.append(np.array([np.full(total.size, i), tie.ravel(), total.ravel()]))
-            shapes.append(total.shape)
+            shapes.append([len(phases[axis].since) for axis in self.axes[i]])
+            key = np.full((1 + most, prod(shapes[-1])), -1.0)
+            ages = np.meshgrid(*(phases[axis].since for axis in self.axes[i]), indexing="ij")
+            for k, age in enumerate(ages, 1):
+                key[k] = age.ravel()
+            key[0], key[1:] = i, np.sort(key[1:], axis=0)
+            keys.append(key)
         key = np.hstack(keys)
         order = np.lexsort(key)
+        level = np.append(0, np.diff(key[2:, order]).any(axis=0).cumsum())
         rank = np.argsort(order).astype(np.int32)
         parts = np.split(rank, np.cumsum([prod(shape) for shape in shapes])[:-1])
         numbers = {i: x.reshape(n) for i, x, n in zip(self.states, parts, shapes, strict=True)}
-        return numbers, key[0, order]
+        return numbers, key[0, order].astype(int), level
 
     def _ageing(
         self, state: int, numbers: Indices, phases: dict[Axis, Phases]
@@ -146,7 +150,7 @@ class Layout:
     def _move(
         self, arc: int, numbers: dict[int, Indices], phases: dict[Axis, Phases]
     ) -> tuple[Indices, Indices, Floats]:
-        """Source, target and rate, by the phases that run on, those that end, and the fresh."""
+        """Source, target and rate, by the phases that run on and by those that end."""
         i, j = (int(end[arc]) for end in self.form.arcs[:2])
         kept, rate = self.carried(arc), np.array(float(self.form.arcs.weight[arc]))
         for axis in self.axes[i]:
@@ -154,24 +158,11 @@ class Layout:
                 rate = np.multiply.outer(rate, phases[axis].ringing[axis.index(c)])
                 rate *= self.speed(i, axis)
             elif axis not in kept:
-                rate = np.multiply.outer(rate, np.ones(len(phases[axis].begin)))
+                rate = np.multiply.outer(rate, np.ones(len(phases[axis].since)))
         source = np.moveaxis(numbers[i], [self.axes[i].index(x) for x in kept], range(len(kept)))
-        target, spread = self._enter(j, kept, numbers[j], phases)
-        source, target = source.reshape(-1, rate.size, 1), target.reshape(-1, 1, len(spread))
-        return source, target, np.outer(rate, spread)
-
-    def _enter(
-        self, state: int, kept: list[Axis], numbers: Indices, phases: dict[Axis, Phases]
-    ) -> tuple[Indices, Floats]:
-        """The phases that a state is entered in, flat, and the share of each fresh combination."""
-        spread = np.ones(())
-        for axis in self.axes[state]:
-            if axis not in kept:
-                spread = np.multiply.outer(spread, phases[axis].begin)
-        places = [self.axes[state].index(axis) for axis in kept]
-        target = np.moveaxis(numbers, places, range(len(kept))).reshape(-1, spread.size)
-        possible = spread.ravel() != 0
-        return target[:, possible].ravel(), spread.ravel()[possible]
+        target = np.moveaxis(numbers[j], [self.axes[j].index(x) for x in kept], range(len(kept)))
+        source = source.reshape(-1, rate.size)
+        return source, target.reshape(len(source), -1)[:, :1], rate.ravel()
 
 
 def _joined(rows: list[tuple[Indices, Indices, Floats, Indices]]) -> tuple[Arcs, Indices]:

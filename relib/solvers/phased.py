@@ -95,7 +95,8 @@ def failure_transform(form: Form, s: Numbers) -> Numbers:
     def solve(expansion: Expansion) -> Numbers:
         form, n = expansion.form, len(expansion.state)
         rates, start = generator(n, *form.arcs[:3]), np.bincount(*form.start, minlength=n)
-        return np.array([Resolvent(rates, z)(z * start)[~form.up].sum() for z in s])
+        shares = (Resolvent(rates, z, expansion.level)(z * start) for z in s)
+        return np.array([x[~form.up].sum() for x in shares])
 
     goal = _RELATIVE._replace(need=lambda x, tolerance: np.full(len(x), tolerance * x.max()))
     return refine(_layout(form, True), solve, goal, "the transform", effort=len(s))
@@ -130,7 +131,7 @@ def _time_to_failure(expansion: Expansion) -> Floats:
 
 def _chain(expansion: Expansion) -> Chain:
     kernel = Kernel(expansion.form)
-    return Chain(kernel, kernel.in_floats())
+    return Chain(kernel, kernel.in_floats(), expansion.level)
 
 
 def _shares(expansion: Expansion) -> Floats:

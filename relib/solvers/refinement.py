@@ -83,8 +83,9 @@ def refine(
         raise refusal(layout, what, doubt)
     if not enough:
         # Far from convergence, the last few changes may all be small by chance.
-        error = np.maximum(error, abs(np.array(found[-5:]) - found[-1]).max(axis=0))
-        worst = np.argmax(error / (goal.need(abs(found[-1]), tolerance) + 1e-300))
+        if (error > 10 * (need := goal.need(abs(found[-1]), tolerance))).any():
+            error = np.maximum(error, abs(np.array(found[-5:]) - found[-1]).max(axis=0))
+        worst = np.argmax(error / (need + 1e-300))
         warnings.warn(
             f"{what} may be off by {error[worst]:.0e}, since the ages of {_clocks(layout)} are "
             "not resolved; check it with relib.simulate",
@@ -97,13 +98,18 @@ def refine(
 def _error(found: list[Numbers]) -> Floats:
     """From the last changes. Two levels can agree by chance, so the change before counts too.
 
-    Changes that shrink by a ratio r sum to r / (1 - r) times the last.
+    Changes that shrink by a ratio r sum to r / (1 - r) times the last. That is at most the last,
+    if they go one way and have steadily halved or better.
     """
-    *earlier, before, last = abs(np.diff(found[-4:], axis=0))
+    changes = np.diff(found[-4:], axis=0)
+    *earlier, before, last = abs(changes)
     with np.errstate(all="ignore"):
         ratio = np.sqrt(last / earlier[0]) if earlier else last / before
+        steps = np.real(changes[1:] / changes[:-1])
+    steady = ((steps > 0.15) & (steps < 0.5)).sum(axis=0) == 2
     ratio = np.clip(np.nan_to_num(ratio), 0, 0.95)
-    return np.maximum(last * np.maximum(2, 2 * ratio / (1 - ratio)), before / 2)
+    unsteady = np.maximum(last * np.maximum(2, 2 * ratio / (1 - ratio)), before / 2)
+    return np.where(steady, last, unsteady)
 
 
 def _first_cell(layout: Layout, quantile: float) -> float:

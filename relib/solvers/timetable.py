@@ -100,6 +100,7 @@ class Course:
         self.step = 4 * min(regular, default=np.inf)
         n, k = gains.shape
         self.state, self.totals = expansion.state, np.arange(n, n + k)
+        self.level = np.append(expansion.level, np.full(k, expansion.level[-1] + 1))
         self.rates = sparse.block_array(
             [
                 [generator(n, *form.arcs[:3]), sparse.csr_array(gains)],
@@ -154,4 +155,4 @@ class Course:
             return Squares(rates.toarray())
         tolerance = min(self.tolerance, 2e-4) / (1 + count)
         sweeps = limits.operations / (300 * (rates.nnz + 1e5))
-        return Krylov(rates, mass, self.step, tolerance, sweeps)
+        return Krylov(rates, self.level[own], mass, self.step, tolerance, sweeps)
