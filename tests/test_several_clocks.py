@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 import relib as rl
 
@@ -199,6 +199,44 @@ def test_two_fitters_with_fixed_repairs_agree_with_simulation():
     assert rl.simulate.unavailability(plant, seed=1).agrees(rl.unavailability(plant))
 
 
+@pytest.mark.parametrize(
+    ("lives", "repairs"),
+    [
+        ([0.05, 0.05], [FIXED(8), FIXED(8)]),
+        ([0.01, WEAR], [FIXED(8), rl.Empirical([6, 12])]),
+        ([0.02, 0.04], [FIXED(8), rl.Lognormal(mu=1, sigma=0.5)]),
+    ],
+    ids=["fixed", "observed", "skewed"],
+)
+def test_the_kinks_that_overlapping_repairs_make(lives, repairs):
+    """Units with a crew each are independent, and one alone regenerates."""
+    groups = [rl.Group(str(i), *laws) for i, laws in enumerate(zip(lives, repairs, strict=True))]
+    times = [4, 7.9, 8, 8.1, 12, 16, 40]
+    right = np.prod([rl.availability(rl.system([group]), times) for group in groups], axis=0)
+    np.testing.assert_allclose(rl.availability(rl.system(groups), times), right, rtol=0, atol=1e-4)
+
+
+def test_two_fitters_just_as_the_first_repair_can_end():
+    plant = rl.system([rl.Group("u", 0.05, FIXED(8), count=4, need=2)], crews=2)
+    right = stats.binom.cdf(2, 4, -np.expm1(-0.05 * np.array([7, 8])))
+    np.testing.assert_allclose(rl.availability(plant, [7, 8]), right, rtol=0, atol=1e-4)
+
+
+def test_one_crew_works_through_what_a_test_finds():
+    """After the first test it is down until the first repair ends, if all three had failed."""
+    plant = rl.system([rl.Group("u", 1e-3, FIXED(8), count=3, test=168)], crews=1)
+    failed, later = -np.expm1(-0.168), -np.expm1(-0.176)
+    right = [(-np.expm1(-0.172)) ** 3, (later - failed) ** 3]
+    np.testing.assert_allclose(1 - rl.availability(plant, [172, 176]), right, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("measure", [rl.mtsf, rl.unavailability])
+def test_crews_that_are_never_idle_keep_in_step(measure):
+    plant = rl.system([rl.Group("u", 0.01, FIXED(10), count=48, need=3)], crews=2)
+    with pytest.raises(rl.ModelError, match="keep in step for millions"):
+        measure(plant)
+
+
 def test_a_regular_cycle_is_not_mistaken_for_its_average(monkeypatch):
     monkeypatch.setattr(rl.limits, "operations", 5e9)
     rows = [("on", "off", FIXED(5), rl.Clock("wear", speed=0.5)), ("off", "on", FIXED(10))]
@@ -207,10 +245,16 @@ def test_a_regular_cycle_is_not_mistaken_for_its_average(monkeypatch):
     np.testing.assert_allclose(found, [1, 0], atol=0.05)
 
 
-def test_a_value_at_a_jump_draws_an_honest_warning():
+def test_the_values_on_both_sides_of_a_jump():
     model = rl.Model([("on", "off", FIXED(5), rl.Clock("wear", speed=0.5))], up=["on"])
+    np.testing.assert_allclose(rl.reliability(model, [9.99, 10, 11]), [1, 0, 0], atol=1e-4)
+
+
+def test_jumps_too_close_to_tell_apart_draw_an_honest_warning():
+    life = rl.Empirical(np.linspace(5, 5.1, 50))
+    model = rl.Model([("on", "off", life, rl.Clock("wear", speed=0.5))], up=["on"])
     with pytest.warns(rl.AccuracyWarning, match=r"off by \de-0[12].*'wear'"):
-        rl.reliability(model, 10)
+        rl.reliability(model, 10.05)
 
 
 @pytest.mark.parametrize(

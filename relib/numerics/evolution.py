@@ -12,6 +12,7 @@ from ..values import Floats, Indices
 from .signed import Resolvent, Unsettled
 
 _TERMS = 14
+_EXPLICIT = 4000  # the fastest rate times a step, up to which Taylor's series is the cheaper
 _CHECK, _EASY, _MOST = 4, 40, 80  # vectors in a Krylov basis
 
 
@@ -50,6 +51,24 @@ class Squares:
         return found @ readout, found[-1]
 
 
+def taylor(
+    columns: sparse.csr_array, x: Floats, times: Floats, readout: Floats, step: float
+) -> tuple[Floats, Floats]:
+    """As `Squares` is called, from Q' and a first `step`. Each step keeps the last term small."""
+    values, now, powers = np.tile(x @ readout, (len(times), 1)), 0.0, np.arange(_TERMS + 1)
+    terms = np.empty((_TERMS + 1, len(x)))
+    while now < times[-1]:
+        terms[0] = x
+        for k in range(1, _TERMS + 1):
+            terms[k] = columns @ terms[k - 1] * (step / k)
+        growth = float(1e-10 / (norm(terms[-1]) / norm(x) + 1e-16)) ** (1 / _TERMS)
+        end = min(now + growth * step, times[-1])
+        due = slice(*np.searchsorted(times, [now, end], side="right"))
+        values[due] = ((times[due, None] - now) / step) ** powers @ (terms @ readout)
+        x, now, step = ((end - now) / step) ** powers @ terms, end, growth * step
+    return values, x
+
+
 class Krylov:
     """For a large Q: steps of Arnoldi's method on (shift - Q)**-1, which stiffness does not slow.
 
@@ -68,6 +87,10 @@ class Krylov:
     ) -> None:
         self.resolvent, self.mass = cache(partial(Resolvent, rates, level=level)), mass
         self.first_step, self.tolerance, self.sweeps_left = first_step, tolerance, most_sweeps
+        self.columns, x = rates.T.tocsr(), np.random.default_rng(0).normal(size=len(mass))
+        for _ in range(12):  # the power method, on Q / its largest entry
+            x = self.columns @ (x / norm(x) / abs(rates.data).max()) + 1e-100
+        self.fastest = float(norm(x) * abs(rates.data).max())
 
     def __call__(
         self, x: Floats, times: Floats, readout: Floats, goes_on: bool
@@ -81,7 +104,8 @@ class Krylov:
             offsets = np.append(times[due], end) - now
             if found := self._step(x, offsets, readout, goes_on or end < times[-1]):
                 read, x, size = found
-                values[due], now, step = read[:-1], end, step * (16 if size <= _EASY else 1)
+                values[due], now = read[:-1], end
+                step *= 16 if size <= _EASY / 2 else 4 if size <= _EASY else 1
             else:
                 step = (end - now) / 4
         return values, x
@@ -90,6 +114,9 @@ class Krylov:
         self, x: Floats, times: Floats, readout: Floats, goes_on: bool
     ) -> tuple[Floats, Floats, int] | None:
         """The values, x at the last time, and the size of the basis. None if it is too long."""
+        if (length := self.fastest * times[-1]) < _EXPLICIT:
+            self._charge(length / 10)
+            return *taylor(self.columns, x, times, readout, 1 / self.fastest), _EASY
         scale, before, changes = norm(x), np.zeros((len(times), 0)), [np.inf]
         shift = 2.0 ** round(math.log2(24 / times[-1]))
         for basis, rates, whole in self._projections(x / scale, shift):
@@ -100,7 +127,7 @@ class Krylov:
                 # A tiny value is given longer, to get some digits of its own.
                 unit = np.maximum(abs(y @ read).max(axis=0), 1e-300 if size < _EASY else 0.1)
                 changes.append((abs(change @ read) / unit).max())
-                settled = norm(change[-1]) <= self.tolerance * scale
+                settled = norm(change[-1]) <= 10 * self.tolerance * scale
             enough = changes[-1] <= self.tolerance and (settled or not goes_on)
             if whole or (enough and changes[-2] <= 5 * self.tolerance):
                 return y @ read, y[-1] @ basis, size
@@ -117,7 +144,8 @@ class Krylov:
         basis[0] = x
         for m in range(1, _MOST + 1):
             new = shift * resolvent(basis[m - 1], self.tolerance / 300)
-            self._charge(resolvent)
+            self._charge(resolvent.sweeps)
+            resolvent.sweeps = 0
             for _ in range(2):
                 parts = basis[:m] @ new
                 new -= parts @ basis[:m]
@@ -130,7 +158,7 @@ class Krylov:
                 yield basis[:m], shift * (np.eye(m) - np.linalg.inv(projected)), whole
             basis[m] = new / small[m - 1, m]
 
-    def _charge(self, resolvent: Resolvent) -> None:
-        self.sweeps_left, resolvent.sweeps = self.sweeps_left - resolvent.sweeps, 0
+    def _charge(self, sweeps: float) -> None:
+        self.sweeps_left -= sweeps
         if self.sweeps_left < 0:
             raise Unsettled("the time is too long beside the model's cycles")

@@ -16,7 +16,7 @@ from ..errors import ModelError
 from ..values import Floats, Indices, Numbers
 
 _SMALL = 1000  # states that are simply factored whole
-_STEPS, _PASSES = 150, 6  # of GMRES
+_STEPS, _PASSES = 600, 6  # of GMRES
 
 
 class Unsettled(ModelError):
@@ -44,16 +44,14 @@ class Resolvent:
         moves = sparse.vstack(back, "csr")
         self.entered = np.flatnonzero(np.diff(moves.indptr))  # by a move back
         self.back, self.size, self.sweeps = moves[self.entered], n, 0
+        self._fixed = _FixedPoints(self.returning, max(len(self.entered), 1), matrix.dtype)
 
     def __call__(self, b: Numbers, tolerance: float = 1e-9) -> Numbers:
         x = self.forward(b)
         if not len(self.entered):
             return x
         first = self.back @ x
-        flows, settled = _fixed_point(
-            self.returning, first, tolerance * float(norm(first)), _PASSES
-        )
-        if not settled:
+        if (flows := self._fixed(first, tolerance * float(norm(first)))) is None:
             raise Unsettled("an iteration does not converge")
         return x + self.onward(flows)
 
@@ -121,17 +119,36 @@ def _by_flows(resolvent: Resolvent, flows: Floats) -> Floats:
         missing = (after - flows) / scale
         if abs(missing).max() <= 1e-8:
             return x / x.sum()
-        flows += scale * _fixed_point(scaled, missing, 1e-9 * (1 + float(norm(missing))), 1)[0]
+        solve = _FixedPoints(scaled, len(flows), flows.dtype)
+        if (change := solve(missing, 1e-9 * (1 + float(norm(missing))))) is None:
+            break
+        flows += scale * change
     raise Unsettled("an iteration does not converge")
 
 
-def _fixed_point(
-    sweep: Callable[[Numbers], Numbers], first: Numbers, tolerance: float, passes: int
-) -> tuple[Numbers, bool]:
-    """The x with x = first + sweep(x), and whether it is within the tolerance."""
-    shape = (len(first), len(first))
-    operator = linalg.LinearOperator(shape, lambda x: x - sweep(x), dtype=first.dtype)
-    x, failed = linalg.gmres(
-        operator, first, rtol=0, atol=tolerance, restart=_STEPS, maxiter=passes
-    )
-    return x, not failed
+class _FixedPoints:
+    """Solves y = first + sweep(y) by conjugate residuals. What one solution learnt serves the next.
+
+    The rows of `images` are orthonormal, and each is u - sweep(u) for that row u of `origins`.
+    """
+
+    def __init__(self, sweep: Callable[[Numbers], Numbers], size: int, dtype: np.dtype) -> None:
+        self._sweep, self._known = sweep, 0
+        self._origins, self._images = np.empty((2, min(size, 400, 10**7 // size), size), dtype)
+
+    def __call__(self, first: Numbers, tolerance: float) -> Numbers | None:
+        """None if it does not converge."""
+        parts = (self._images[: self._known] @ first.conj()).conj()
+        y, rest = parts @ self._origins[: self._known], first - parts @ self._images[: self._known]
+        for _ in range(_STEPS):
+            if norm(rest) <= tolerance:
+                return y
+            k = self._known = self._known % len(self._images)
+            origin, image = rest, rest - self._sweep(rest)
+            for _ in range(2):
+                parts = (self._images[:k] @ image.conj()).conj()
+                origin, image = origin - parts @ self._origins[:k], image - parts @ self._images[:k]
+            self._origins[k], self._images[k] = origin / norm(image), image / norm(image)
+            part, self._known = np.vdot(self._images[k], rest), k + 1
+            y, rest = y + part * self._origins[k], rest - part * self._images[k]
+        return None

@@ -105,7 +105,10 @@ class Age:
             end = further
         ages = np.union1d(self.marks[self.marks <= end], np.linspace(0, end, 500))
         position = np.log1p(ages * (grid.ratio - 1) / grid.first) / np.log(grid.ratio)
-        position += grid.bulk * np.interp(ages, self.marks, self.spent) / self.mean
+        spent = np.interp(ages, self.marks, self.spent) / self.mean
+        if any(law.span[1] < np.inf for law in self.clocks):  # its corners travel through all ages
+            spent = (spent + ages / end) / 2
+        position += grid.bulk * spent
         steps = np.linspace(0, position[-1], 1 + int(np.ceil(position[-1] - 1e-9)))
         edges = np.append(np.interp(steps[:-1], position, ages), self.marks[-1])
         corners = np.array([t for law in self.clocks for t in law.corners if 0 < t < end])

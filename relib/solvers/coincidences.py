@@ -1,13 +1,18 @@
-"""What phases would get wrong at every level of refinement, and so must be refused beforehand.
+"""What phases would get wrong at every level of refinement, and so must be looked for beforehand.
 
 Phases blur a fixed time a little. That decides an exact tie by a coin, and in the end erases the
 offset between two cycles that in truth keep it for ever.
 """
 
+from contextlib import suppress
 from itertools import combinations
+
+import numpy as np
 
 from ..errors import ModelError
 from ..laws import Atoms
+from ..numerics.signed import Resolvent, Unsettled, generator
+from .ages import Grid
 from .expansion import Layout
 
 Pair = tuple[int, int, int]  # a state, and two of its clocks in order
@@ -19,6 +24,34 @@ def refuse_coincidences(layout: Layout) -> None:
     if len(times) > 1:
         _refuse_ties(layout, times)
         _refuse_lockstep(layout, set(times))
+
+
+def refuse_long_lockstep(layout: Layout) -> None:
+    """As with fixed repairs by crews that are hardly ever idle. It matters only in a long run."""
+    laws = {c: layout.form.clocks[c].law.numeric for axis in layout.ages for c in axis}
+    fixed = {c: law.span[0] for c, law in laws.items() if 0 < law.span[0] == law.span[1]}
+    running = [layout.running(i) & fixed.keys() for i in layout.states]
+    locked, longest = np.array([len(x) > 1 for x in running]), max(fixed.values(), default=0)
+    if not locked.any() or layout.size(phases := layout.phases(Grid(3, longest, 7, 0, 0.1))) > 2e4:
+        return
+    coarse = layout.expand(phases)
+    form, n = coarse.form, len(coarse.state)
+    resolvent = Resolvent(generator(n, *form.arcs[:3]), 1e-10 / longest, coarse.level)
+    with suppress(Unsettled):
+        time = np.bincount(coarse.state, resolvent(np.bincount(*form.start, minlength=n)))
+        time = time[layout.states] * [bool(layout.leaving[i]) for i in layout.states]
+        if abs(time[~locked].sum()) < 1e-7 * time[locked].sum():
+            i = int(time.argmax())
+            raise _in_step(layout, layout.states[i], running[i], "for millions of cycles")
+
+
+def _in_step(layout: Layout, state: int, clocks: set[int], how_long: str) -> ModelError:
+    names = " and ".join(str(layout.form.clocks[c]) for c in sorted(clocks))
+    return ModelError(
+        f"from state {layout.form.states[state]!r}, the fixed clocks {names} keep in step "
+        f"{how_long}, which the solver cannot follow. Write periodic events as one clock that "
+        "goes through them in turn, or use relib.simulate"
+    )
 
 
 def _refuse_ties(layout: Layout, times: dict[int, set[float]]) -> None:
@@ -77,8 +110,4 @@ def _refuse_lockstep(layout: Layout, fixed: set[int]) -> None:
     while len(fewer := set(filter(stays_locked, locked))) < len(locked):
         locked = fewer
     for i, a, b in sorted(locked)[:1]:
-        raise ModelError(
-            f"from state {form.states[i]!r}, the fixed clocks {form.clocks[a]} and "
-            f"{form.clocks[b]} keep in step for ever, which the solver cannot follow. Write "
-            "periodic events as one clock that goes through them in turn, or use relib.simulate"
-        )
+        raise _in_step(layout, i, {a, b}, "for ever")

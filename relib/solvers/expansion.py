@@ -28,7 +28,7 @@ class Expansion(NamedTuple):
     arc: Indices  # the model's arc behind each of its arcs, or -1 where a clock only ages
     held: Arcs  # the arcs of the clocks that were held out, weighted by probability
     held_arc: Indices
-    instant: float  # the stay that stands for no time at all, if any does
+    phases: dict[Axis, Phases]
 
 
 class Layout:
@@ -106,8 +106,7 @@ class Layout:
         start = Start(np.array(first), self.form.start.chances.astype(float))
         states, up = tuple(self.form.states[i] for i in state.tolist()), self.form.up[state]
         form = Form(states, StateIndex({}), up, start, arcs, (), {}, ())
-        instant = max((x.instant for x in phases.values()), default=0)
-        return Expansion(form, state, level, origin, held, held_origin, instant)
+        return Expansion(form, state, level, origin, held, held_origin, phases)
 
     def _axes(self, state: int) -> list[Axis]:
         clocks = sorted({self.timer(arc) for arc in self.leaving[state]} - {-1} - self.held)

@@ -9,7 +9,7 @@ import sympy as sp
 from ..laws import NoClosedForm
 from ..model import Form, Rewards
 from ..numerics.elimination import classes
-from ..numerics.signed import Resolvent, generator
+from ..numerics.signed import Resolvent, Unsettled, generator
 from ..values import (
     Curve,
     Floats,
@@ -23,11 +23,12 @@ from ..values import (
     total_reward,
 )
 from .chains import Chain
-from .coincidences import refuse_coincidences
+from .coincidences import refuse_coincidences, refuse_long_lockstep
 from .expansion import Expansion, Layout
 from .kernel import Kernel
+from .kinks import Kinks
 from .refinement import Goal, refine, refusal
-from .timetable import Course, find_timetable
+from .timetable import Course, Timetable, find_timetable
 
 _RELATIVE = Goal(lambda x, tolerance: tolerance * x, lambda x, tolerance: tolerance * x)
 _ROUGH = Goal(lambda x, _: x / 4, lambda x, _: x / 4)
@@ -39,6 +40,7 @@ def time_to_failure(form: Form) -> Result:
     if not form.up[form.start.states].any():
         return 0.0
     layout, doubt = _layout(form, until_failure=True), "it cannot tell if failure is certain"
+    refuse_long_lockstep(layout)
     (time,) = refine(layout, _time_to_failure, _RELATIVE, "the MTSF", doubt=doubt)
     if not time and (_passing(layout) | ~form.up)[layout.states].all():
         raise refusal(layout, "the MTSF", doubt)  # failure lies beyond the last cell of some law
@@ -69,9 +71,19 @@ def long_run_reward(form: Form, rewards: Rewards) -> Result:
 
 
 def mean_reward(form: Form, rewards: Rewards, over: Value) -> Result:
-    times = _times(over)
-    amounts = _through_time(_layout(form, False), times, rewards, _priced(rewards, 10), mean=True)
-    return _total(rewards, amounts)
+    end = _times(over).reshape(1)
+    layout, timetable, _ = _over_time(_layout(form, False), end[0])
+
+    def solve(expansion: Expansion) -> Floats:
+        gains, held = _gains(expansion, rewards), expansion.held_arc
+        n, k = gains.shape
+        lumps = [np.zeros(len(held))] * len(rewards.by_state)
+        lumps += [mask[held] for _, mask in rewards.by_arc]
+        course = Course(layout, expansion, gains / end, np.column_stack(lumps) / end)
+        return course.follow(timetable, end, np.eye(n + k, k, -n)).ravel()
+
+    goal = _priced(rewards, 10)._replace(kinked=_is_kinked(layout))
+    return _total(rewards, refine(layout, solve, goal, "the mean", effort=10))
 
 
 def chance_at(form: Form, inside: Mask, t: Value | Times) -> Curve:
@@ -110,6 +122,7 @@ def _layout(form: Form, until_failure: bool) -> Layout:
 def _settling(form: Form, until_failure: bool = False) -> Layout:
     """For the long run, in which a mere leak of the phases would empty the states it drains."""
     passing = _passing(layout := _layout(form, until_failure))
+    refuse_long_lockstep(layout)
     if layout.is_bounded and passing.any():
         inner = Layout(replace(form, up=passing), until_failure=True)
         doubt = "it cannot tell if the model ever leaves its first states for good"
@@ -185,32 +198,31 @@ def _chances(layout: Layout, inside: Mask, times: Floats, keeps_digits: bool = T
     distinct, which = np.unique(times.ravel(), return_inverse=True)
     if not len(distinct):
         return distinct
-    found = _through_time(layout, distinct, Rewards([(1, inside)], []), Goal(need, aim), mean=False)
+    layout, timetable, instants = _over_time(layout, distinct[-1])
+    kinks, rewards = Kinks(layout, instants, distinct[-1]), Rewards([(1, inside)], [])
+
+    def solve(expansion: Expansion, count: int = len(distinct)) -> Floats:
+        samples, weights = kinks.reading(expansion.phases, distinct[:count])
+        gains = _gains(expansion, rewards)
+        course = Course(layout, expansion, gains[:, :0], np.empty((len(expansion.held_arc), 0)))
+        return weights @ course.follow(timetable, samples, gains).ravel()
+
+    goal = Goal(need, aim if len(instants) < 200 else need, kinked=_is_kinked(layout))
+    found = refine(layout, solve, goal, "a probability", effort=10, first_few=solve)
     return np.clip(found, 0, 1)[which]
 
 
-def _through_time(
-    layout: Layout, times: Floats, rewards: Rewards, goal: Goal, *, mean: bool
-) -> Floats:
-    """One reward at each of the rising times, or the `mean` of each reward up to one time."""
-    times, timetable = np.atleast_1d(times), find_timetable(layout)
-    layout = Layout(layout.form, layout.until_failure, [*timetable.clocks, *timetable.followers])
+def _is_kinked(layout: Layout) -> bool:
+    return layout.is_bounded and len(layout.axes[layout.busiest()]) <= 2
 
-    def solve(expansion: Expansion) -> Floats:
-        gains, held = _gains(expansion, rewards), expansion.held_arc
-        n, k = gains.shape
-        if mean:
-            lumps = [np.zeros(len(held))] * len(rewards.by_state)
-            lumps += [mask[held] for _, mask in rewards.by_arc]
-            course = Course(layout, expansion, gains / times, np.column_stack(lumps) / times)
-            readout = np.eye(n + k, k, -n)
-        else:
-            course, readout = (
-                Course(layout, expansion, gains[:, :0], np.empty((len(held), 0))),
-                gains,
-            )
-        late = times + 40 * expansion.instant  # so that what takes no time is over
-        return course.follow(timetable, late, readout).ravel()
 
-    goal = goal._replace(kinked=layout.is_bounded and len(layout.axes[layout.busiest()]) <= 2)
-    return refine(layout, solve, goal, "the mean" if mean else "a probability", effort=10)
+def _over_time(layout: Layout, end: float) -> tuple[Layout, Timetable, Floats]:
+    """The layout without the clocks that keep a timetable; that; and the instants that it sets."""
+    timetable = find_timetable(layout)
+    try:
+        instants = timetable.instants(end)
+    except Unsettled as error:
+        raise refusal(layout, "that time", str(error)) from None
+    if held := [*timetable.clocks, *timetable.followers]:
+        layout = Layout(layout.form, layout.until_failure, held)
+    return layout, timetable, instants

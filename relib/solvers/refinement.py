@@ -37,7 +37,7 @@ class Goal(NamedTuple):
 
     need: Callable[[Floats, float], Floats]  # more draws a warning
     aim: Callable[[Floats, float], Floats]  # more is worth another level, if that is cheap
-    kinked: bool = False  # values near a kink can stall for a level or two, and look converged
+    kinked: bool = False
 
 
 def refine(
@@ -47,21 +47,28 @@ def refine(
     what: str,
     effort: float = 1,
     doubt: str = "",
+    first_few: Callable[[Expansion, int], Numbers] | None = None,
 ) -> Numbers:
     """The values on the last grid. `effort` is the cost of `solve` beside that of a balance.
 
-    With a `doubt`, a value that has no right digit is refused for that reason.
+    With a `doubt`, a value that has no right digit is refused for that reason. If it saves
+    work to solve for the `first_few` values alone, the last are left as they are once they settle.
     """
     tolerance, most = layout.tolerance, limits.operations / 5e6 / effort**0.5
-    found: list[Numbers] = []
+    cheap, found = most / (8 if goal.kinked else 25), list[Numbers]()
     error, enough, obstacle = np.array(np.inf), False, ""
+    count = 0  # of the first values, if the others have settled
     for level in _LEVELS:
         phases = layout.phases(level._replace(first=_first_cell(layout, level.first)))
-        if (size := layout.size(phases)) > (most / 25 if enough else most):
+        if (size := layout.size(phases)) > (cheap if enough else most):
             obstacle = obstacle or f"the next grid would have {size:,} phases"
             break
         try:
-            found.append(solve(layout.expand(phases)))
+            expansion = layout.expand(phases)
+            if first_few and count:
+                found.append(np.append(first_few(expansion, count), found[-1][count:]))
+            else:
+                found.append(solve(expansion))
         except ModelError as failure:  # a coarse grid can make a tiny chance negative
             found = found if len(found) >= 3 else []
             obstacle = str(failure) if isinstance(failure, Unsettled) or not doubt else doubt
@@ -69,14 +76,15 @@ def refine(
                 break
             continue
         if len(found) >= 3:
-            error = _error(found)
-            if goal.kinked:
-                error = np.maximum(error, abs(found[-1] - found[-4:][0]) / 2)
+            error = _error_near_kinks(found) if goal.kinked else _error(found)
             need, aim = goal.need(abs(found[-1]), tolerance), goal.aim(abs(found[-1]), 1e-5)
             enough = bool((error <= need).all())
             hopeless = (error > 30 * need).any() and size > most / 4
-            if hopeless or (enough and (error <= aim).all()):
+            margin = 30 if goal.kinked and size < cheap / 3 else 1  # coarse grids stall the most
+            unsettled = np.flatnonzero(~(margin * error <= np.minimum(need, aim)))
+            if hopeless or not len(unsettled):
                 break
+            count = unsettled[-1] + 1
     if len(found) < 3 or not np.isfinite(found[-1]).all():
         raise refusal(layout, what, obstacle)
     if doubt and (error > abs(found[-1]) / 2).any():
@@ -110,6 +118,12 @@ def _error(found: list[Numbers]) -> Floats:
     ratio = np.clip(np.nan_to_num(ratio), 0, 0.95)
     unsteady = np.maximum(last * np.maximum(2, 2 * ratio / (1 - ratio)), before / 2)
     return np.where(steady, last, unsteady)
+
+
+def _error_near_kinks(found: list[Numbers]) -> Floats:
+    """There values wander, or stall for a level and look converged. So three changes count."""
+    changes = abs(np.diff(found[-4:], axis=0))[::-1]
+    return (changes.T * [3, 1 / 2, 1 / 8][: len(changes)]).max(axis=-1)
 
 
 def _first_cell(layout: Layout, quantile: float) -> float:

@@ -35,6 +35,15 @@ class Timetable(NamedTuple):
         yield from self.first
         yield from cycle(self.repeated)
 
+    def instants(self, end: float) -> Floats:
+        """Zero, and the times at which these clocks may ring, until just past the `end`."""
+        lengths = np.array([epoch.length for epoch in self.repeated])
+        if (count := end / lengths.mean()) > limits.operations / 1e7:
+            raise Unsettled(f"a fixed clock rings {count:.0g} times by then")
+        first = [0, *(epoch.length for epoch in self.first)]
+        ticks = np.cumsum([*first, *np.tile(lengths, 1 + int(end / lengths.sum()))])
+        return np.unique(ticks[:, None] + [0, *self.followers.values()])
+
 
 def find_timetable(layout: Layout) -> Timetable:
     """A fixed clock that runs in every state, and so rings at times that are known beforehand."""
@@ -98,6 +107,7 @@ class Course:
         form, held, self.tolerance = expansion.form, expansion.held, layout.tolerance
         regular = [age.mean for age in layout.ages.values() if age.is_narrow()]
         self.step = 4 * min(regular, default=np.inf)
+        self.instant = max((x.instant for x in expansion.phases.values()), default=0)
         n, k = gains.shape
         self.state, self.totals = expansion.state, np.arange(n, n + k)
         self.level = np.append(expansion.level, np.full(k, expansion.level[-1] + 1))
@@ -113,9 +123,8 @@ class Course:
 
     def follow(self, timetable: Timetable, times: Floats, readout: Floats) -> Floats:
         """x(t) @ readout at rising times. A time at which a clock rings comes just after it."""
+        times = times + 40 * self.instant  # so that what takes no time is over
         count = times[-1] / np.mean([epoch.length for epoch in timetable.repeated])
-        if count > limits.operations / 1e7:
-            raise Unsettled(f"a fixed clock rings {count:.0g} times by then")
         rings = [(time, self._jump([c])) for c, time in timetable.followers.items()]
         tick = self._jump(list(timetable.clocks))
         movers: dict[bytes, tuple[Indices, Squares | Krylov]] = {}

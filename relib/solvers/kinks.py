@@ -1,0 +1,138 @@
+"""A curve's value near a kink or a jump, which phases blur.
+
+Phases get a curve's slow waves right and its quick ones wrong. So the curve is smoothed until only
+the slow ones are left, and fitted by a cubic with kinks at the known instants, smoothed alike.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from ..laws import Atoms, Numeric
+from ..laws.tails import quietly
+from ..values import Floats
+from .ages import Phases
+from .expansion import Axis, Layout
+
+_CENTRES = np.linspace(-3, 3, 13)  # of the smoothing, in its widths from the time in question
+_REACH = 7.5  # of the samples, likewise
+_LIGHTEST, _MOST_SUMS, _MOST_NEAR = 0.03, 500, 4
+
+
+class Corner(NamedTuple):
+    """A time at which a law, or a sum of laws, is not smooth."""
+
+    time: float
+    chance: float  # a rough one
+    order: int  # 0 for an atom, 1 for a step in the density, 2 for a bend in that
+
+
+class Reading(NamedTuple):
+    times: Floats  # at which to sample the curve, rising
+    weights: sparse.csr_array  # of each sample, by time in question
+
+
+class Kinks:
+    """Each comes a sum of the laws' corners after one of the `instants` that are set beforehand."""
+
+    def __init__(self, layout: Layout, instants: Floats, end: float) -> None:
+        own = {
+            x: [c for law in age.clocks for c in _corners(law)] for x, age in layout.ages.items()
+        }
+        self._last = {axis: max(corners).time for axis, corners in own.items() if corners}
+        speeds = {(x, layout.speed(i, x)) for i, axes in layout.axes.items() for x in axes}
+        self._speeds = sorted((x, speed) for x, speed in speeds if speed and own[x])
+        steps = {c._replace(time=c.time / speed) for x, speed in self._speeds for c in own[x]}
+        self._instants, starts = instants, layout.form.start.states.tolist()
+        first = {x for i in starts for x in layout.axes[i]}
+        # A clock that starts at a random time makes the curve one order smoother. If nothing can
+        # happen at first, as with new units that wear out, it is smoother still and needs no help.
+        self._jumps = bool(layout.held) or any(c.order < 2 for x in first for c in own[x])
+        early = any(layout.timer(arc) < 0 for i in starts for arc in layout.leaving[i])
+        early |= any(layout.ages[x].quantile(0.01) < 0.07 * layout.ages[x].mean for x in first)
+        sums = _sums(steps, 2 * end) if early or self._jumps else []
+        self._delays, self._chances, self._orders = np.reshape(sums, (-1, 3)).T
+
+    def reading(self, phases: dict[Axis, Phases], times: Floats) -> Reading:
+        widths = self._widths(phases)
+        parts = [self._near(t, widths) for t in times]
+        samples, column = np.unique(np.concatenate([x for x, _ in parts]), return_inverse=True)
+        row = np.arange(len(times)).repeat([len(x) for x, _ in parts])
+        weights = np.concatenate([x for _, x in parts])
+        return Reading(samples, sparse.csr_array((weights, (row, column))))
+
+    def _widths(self, phases: dict[Axis, Phases]) -> Floats:
+        """By delay: a smoothing that hides the waves too quick for the cells that it passes."""
+        widths = np.zeros(len(self._delays))
+        for axis, speed in self._speeds:
+            edges, nodes = np.unique(phases[axis].since, return_counts=True)
+            cells = np.diff(np.append(edges, max(self._last[axis], edges[-1])))
+            cells = np.maximum.accumulate(cells * (edges < self._last[axis]) / nodes)
+            passed = np.searchsorted(edges, self._delays * speed * (1 - 1e-9)) - 1
+            widths = np.maximum(widths, cells[passed] * (1 + passed) ** (1 / 6) / speed)
+        return widths * (2.7 if self._jumps else 1.7)  # a jump has the stronger quick waves
+
+    def _near(self, t: float, widths: Floats) -> tuple[Floats, Floats]:
+        """The samples and their weights for one time."""
+        k = int(np.searchsorted(self._instants, t * (1 + 1e-11), side="right"))
+        since, until = self._instants[k - 1 : k + 1]  # the curve breaks there, and is not blurred
+        away = self._instants[max(k - 3, 0) : k, None] + self._delays - t
+        away[abs(away) < 1e-11 * t] = 0
+        sizes = self._chances * 0.3**self._orders * (abs(away) < _REACH * widths)
+        origin, sum_ = np.unravel_index(np.argsort(-sizes, axis=None)[:_MOST_NEAR], sizes.shape)
+        away, sizes, orders = away[origin, sum_], sizes[origin, sum_], self._orders[sum_]
+        if not sizes.any() or orders[0] > self._jumps:
+            return np.array([t]), np.ones(1)
+        width = widths[sum_[0]]
+        if t + min(away[0], 0) < since + 3 * width or t + _REACH * width >= until:
+            return np.array([t]), np.ones(1)
+        step = 2.0 ** np.floor(np.log2(width / 2.5))  # so that times share their samples
+        samples = step * np.arange(*np.ceil((t + _REACH * width * np.array([-1, 1])) / step))
+        samples = samples[samples > since]
+        powers = np.arange(4)[:, None] - orders
+        scale = np.select([powers == 0, powers == 1, powers == 2], [self._jumps, 1, 0.3])
+        return samples, _weights((samples - t) / width, away / width, scale * sizes / sizes[0])
+
+
+def _weights(samples: Floats, kinks: Floats, scale: Floats) -> Floats:
+    """Those that give the fit's value at 0. `scale` is the likely size of each power of each kink.
+
+    Smoothed, max(z, 0)^p becomes I(p) = z I(p - 1) + (p - 1) I(p - 2), from Phi and z Phi + phi.
+    Where kinks are too close to tell apart, the least solution favours the likelier terms.
+    """
+    smoothing = np.exp(-((samples - _CENTRES[:, None]) ** 2) / 2) / np.sqrt(2 * np.pi)
+    smoothing *= samples[1] - samples[0]
+    z = _CENTRES[:, None] - kinks
+    smoothed = [special.ndtr(z), z * special.ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)]
+    for p in (2, 3):
+        smoothed.append(z * smoothed[-1] + (p - 1) * smoothed[-2])
+    cubic = 100 * smoothing @ np.vander(samples, 4, increasing=True)
+    basis = np.hstack([cubic, *(np.array(smoothed) * scale[:, None])])
+    at_zero = (kinks <= 0) * abs(kinks) ** np.arange(4)[:, None] * scale
+    return np.append([100, 0, 0, 0], at_zero) @ np.linalg.pinv(basis, rtol=1e-7) @ smoothing
+
+
+def _corners(law: Numeric) -> list[Corner]:
+    if isinstance(law, Atoms):
+        found = [Corner(t, p, 0) for t, p in zip(law.times, law.masses, strict=True)]
+    else:
+        with quietly():
+            sides = law.pdf(np.outer(law.corners, [1 - 1e-9, 1 + 1e-9]))
+            steps = abs(np.diff(sides)).ravel() * law.corners > 1e-3
+        found = [Corner(t, 1 / len(steps), 2 - x) for t, x in zip(law.corners, steps, strict=True)]
+    return [x for x in found if 0 < x.time < np.inf and x.chance >= _LIGHTEST]
+
+
+def _sums(steps: set[Corner], end: float) -> list[Corner]:
+    """The likeliest and sharpest sums of these steps."""
+    found: dict[str, Corner] = {}
+    waiting = sorted((x.order, -x.chance, x.time) for x in steps)
+    while waiting and len(found) < _MOST_SUMS:
+        order, chance, time = heapq.heappop(waiting)
+        if order <= 2 and -chance >= _LIGHTEST and time <= end and f"{time:.11e}" not in found:
+            found[f"{time:.11e}"] = Corner(time, -chance, order)
+            for x in steps:
+                heapq.heappush(waiting, (order + x.order, 0.99 * chance * x.chance, time + x.time))
+    return list(found.values())
