@@ -12,7 +12,7 @@ from ..values import Floats, Indices
 from .signed import Resolvent, Unsettled
 
 _TERMS = 14
-_EXPLICIT = 4000  # the fastest rate times a step, up to which Taylor's series is the cheaper
+_EXPLICIT = 6000  # the fastest rate times a step, up to which Taylor's series is the cheaper
 _CHECK, _EASY, _MOST = 4, 40, 80  # vectors in a Krylov basis
 
 
@@ -90,6 +90,7 @@ class Krylov:
         self.columns, x = rates.T.tocsr(), np.random.default_rng(0).normal(size=len(mass))
         for _ in range(12):  # the power method, on Q / its largest entry
             x = self.columns @ (x / norm(x) / abs(rates.data).max()) + 1e-100
+        self.explicit = _EXPLICIT  # rises if Arnoldi's steps fail, as they do on a sharp front
         self.fastest = float(norm(x) * abs(rates.data).max())
 
     def __call__(
@@ -107,14 +108,14 @@ class Krylov:
                 values[due], now = read[:-1], end
                 step *= 16 if size <= _EASY / 2 else 4 if size <= _EASY else 1
             else:
-                step = (end - now) / 4
+                step, self.explicit = (end - now) / 4, 2 * _EXPLICIT
         return values, x
 
     def _step(
         self, x: Floats, times: Floats, readout: Floats, goes_on: bool
     ) -> tuple[Floats, Floats, int] | None:
         """The values, x at the last time, and the size of the basis. None if it is too long."""
-        if (length := self.fastest * times[-1]) < _EXPLICIT:
+        if (length := self.fastest * times[-1]) < self.explicit:
             self._charge(length / 10)
             return *taylor(self.columns, x, times, readout, 1 / self.fastest), _EASY
         scale, before, changes = norm(x), np.zeros((len(times), 0)), [np.inf]

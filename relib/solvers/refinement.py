@@ -59,7 +59,9 @@ def refine(
     error, enough, obstacle = np.array(np.inf), False, ""
     count = 0  # of the first values, if the others have settled
     for level in _LEVELS:
-        phases = layout.phases(level._replace(first=_first_cell(layout, level.first)))
+        # Kinks need fine cells at all ages, and still finer ones at first would only add stiffness.
+        first = _first_cell(layout, 0.77 * level.first**0.5 if goal.kinked else level.first)
+        phases = layout.phases(level._replace(first=first))
         if (size := layout.size(phases)) > (cheap if enough else most):
             obstacle = obstacle or f"the next grid would have {size:,} phases"
             break
