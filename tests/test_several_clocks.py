@@ -237,6 +237,12 @@ def test_crews_that_are_never_idle_keep_in_step(measure):
         measure(plant)
 
 
+def test_a_share_beyond_every_tail_is_not_passed_off_as_zero():
+    pair = cold_pair(rl.Uniform(low=500, high=600), rl.Weibull(shape=2, scale=30))
+    with pytest.warns(rl.AccuracyWarning):
+        assert rl.unavailability(pair) < 1e-9
+
+
 def test_a_regular_cycle_is_not_mistaken_for_its_average(monkeypatch):
     monkeypatch.setattr(rl.limits, "operations", 5e9)
     rows = [("on", "off", FIXED(5), rl.Clock("wear", speed=0.5)), ("off", "on", FIXED(10))]

@@ -11,7 +11,7 @@ import relib as rl
 from relib import simulate
 
 fixed, Group = rl.Deterministic, rl.Group
-pytestmark = pytest.mark.filterwarnings("error::relib.AccuracyWarning")
+pytestmark = pytest.mark.filterwarnings("error::relib.AccuracyWarning", "error::RuntimeWarning")
 DISKS = rl.system([Group("disk", 0.00405 / 365, fixed(6.5), count=20, need=17)], halts=True)
 
 
@@ -180,6 +180,11 @@ def test_two_skewed_repairs_while_other_units_keep_failing():
     ]
     model = rl.system(groups, works=lambda working: any(working.values()))
     check("unavailability", model, prod((x / (1 + x)) ** 2 for x in (1e-6 * exp(4), 1e-2)))
+
+
+def test_a_shock_that_starts_two_observed_repairs_which_may_end_together():
+    group = Group("unit", 1e-7, rl.Empirical([4, 6, 15]), count=2, common=1e-9)
+    check("unavailability", rl.system([group]), 1e-9 * (4 * 5 + 6 * 3 + 15) / 9)
 
 
 def test_a_fast_cycle_and_a_spread_of_starts():

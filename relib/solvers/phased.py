@@ -1,11 +1,13 @@
 """The questions of `answers`, for a model that must remember the ages of its clocks."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
+from ..errors import AccuracyWarning
 from ..laws import NoClosedForm
 from ..model import Form, Rewards
 from ..numerics.elimination import classes
@@ -53,6 +55,9 @@ def time_to_failure(form: Form) -> Result:
 def long_run_share(form: Form, inside: Mask, until_failure: bool = False) -> Result:
     rewards, layout = Rewards([(1, inside)], []), _settling(form, until_failure)
     (share,) = refine(layout, lambda x: _long_run(x, rewards), _SHARE, "the long-run share")
+    if not share and (inside & ~_passing(layout))[layout.states].any():
+        message = "the long-run share lies beyond the tails that the solver follows, and shows as 0"
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
     return float(np.clip(share, 0, 1))
 
 

@@ -30,7 +30,7 @@ from .renewal import rate_at, reward_by
 from .sampling import Formula, Sampler
 from .stages import Stages, busy_marks
 
-_MANY = 50  # cycles in a period, from which on the renewal equation does better than following it
+_MANY = 20  # cycles in a period, from which on the renewal equation does better than following it
 
 
 def mtsf(machine: Machine, options: Options) -> Estimate:
@@ -57,7 +57,7 @@ def down_at(machine: Machine, options: Options, times: Floats) -> Estimate:
     goal, settled = Goal(0.0 * down, np.zeros(len(machine.target)), 1.0 * down), np.inf
     if mark and mark.is_start(machine) and not machine.held[mark.state]:
         # The wait at the mark is exponential, which blurs any rhythm of the cycles by this time.
-        settled = _MANY * mark.time * max(mark.time * machine.rate[mark.state], 1) ** 2
+        settled = mark.time * max(_MANY, 5 * (mark.time * machine.rate[mark.state]) ** 2)
 
     def at(t: float) -> Estimate:
         if mark is None or t < settled:

@@ -57,13 +57,13 @@ def grow(
     job: tuple[int, np.random.SeedSequence],
 ) -> Tally:
     """The reward of so many roots, which begin at the `origin` or else at the start."""
-    roots, rng, draws = job[0], np.random.default_rng(job[1]), Draws(guide)
-    tally = Tally(guide.machine, bins, guide.goal.end)
+    roots, rng = job[0], np.random.default_rng(job[1])
+    tally, draws = Tally(guide.machine, bins, guide.goal.end), Draws(guide, rng)
     crowd = _first(guide, rng, origin, roots, tally)
     parent: Indices = np.arange(len(crowd.arc))
     while len((crowd := _balanced(guide, rng, crowd, parent, tally, roots)).arc):
         alive = len(crowd.arc)
-        crowd, parent = _offspring(guide, rng, _drawn(draws, guide, rng, crowd), tally)
+        crowd, parent = _offspring(guide, rng, _drawn(draws, guide.machine, crowd), tally)
         each = 1.2 + len(crowd.left) * (1.5 if guide.overlap else 0.7 if guide.may_hurry else 0.3)
         tally.overhead += 2.5 * OVERHEAD * each
         tally.effort += (2.5 * OVERHEAD + alive + len(crowd.arc)) * each
@@ -120,13 +120,13 @@ def _balanced(
     return crowd.take(chosen)._replace(weight=stake / value.take(chosen))
 
 
-def _drawn(draws: Draws, guide: Guide, rng: np.random.Generator, crowd: Crowd) -> Crowd:
+def _drawn(draws: Draws, machine: Machine, crowd: Crowd) -> Crowd:
     """With a time on every clock."""
     for slot in range(len(crowd.left)):
         if (fresh := np.isnan(crowd.left[slot])).any():
             ready, waiting = np.flatnonzero(~fresh), np.flatnonzero(fresh)
             _, arc, now, _, left = crowd.take(waiting)
-            who, times, share = draws(rng, slot, guide.machine.target.take(arc), left, now)
+            who, times, share = draws(slot, machine.target.take(arc), left, now)
             crowd = crowd.take(np.append(ready, waiting.take(who)))
             crowd.left[slot, len(ready) :] = times
             crowd.weight[len(ready) :] *= share
@@ -193,7 +193,10 @@ def _haste(guide: Guide, crowd: Crowd, speed: Floats, rate: Floats, window: Floa
     timed = np.flatnonzero((window > 0) & (window < np.inf) & (rate > 0))
     rate, window, left = rate.take(timed), window.take(timed), crowd.left.take(timed, axis=1)
     step, twice = np.minimum(0.4 * window, 0.7 / rate), np.tile(timed, 2)
-    left, state = np.hstack([left, left - step * speed.take(timed, axis=1)]), state.take(twice)
+    left, state = (
+        np.hstack([left, (left - step * speed.take(timed, axis=1)).clip(min=0)]),
+        state.take(twice),
+    )
     value = guide.value(state, guide.worth(state, left, crowd.now.take(twice)))
     now, then = np.log(value).reshape(2, -1)
     haste[timed] = (

@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...laws import Atoms
 from ...values import Floats, Indices
 from .guide import Guide
+
+_STOCK = 128
 
 
 class Rows(NamedTuple):
@@ -23,22 +26,40 @@ class Draws:
     So it keeps its stake, which is its weight times its value.
     """
 
-    def __init__(self, guide: Guide) -> None:
+    def __init__(self, guide: Guide, rng: np.random.Generator) -> None:
         self._guide, self._kinds = guide, dict[int, int]()
-        self._rows = Rows(*np.empty((4, 0, guide.grid.cells)))
+        self._rows, self._rng = Rows(*np.empty((4, 0, guide.grid.cells))), rng
+        self._stock: dict[int, Floats] = {}
 
     def __call__(
-        self, rng: np.random.Generator, slot: int, state: Indices, left: Floats, now: Floats
+        self, slot: int, state: Indices, left: Floats, now: Floats
     ) -> tuple[Indices, Floats, Floats]:
         """Which history gets each time, the times, and the factors of its weight."""
         row, law = self._find(slot, state, left, now), self._guide.machine.law[slot].take(state)
-        rows, cell = self._rows, _cells(rng, self._rows.bold, row)
+        rows, cell = self._rows, _cells(self._rng, self._rows.bold, row)
         share = rows.share[row, cell]
         favoured = np.flatnonzero(share)
         who = np.append(np.arange(len(row)), favoured)
-        cell = np.append(_cells(rng, rows.usual, row), cell.take(favoured))
+        cell = np.append(_cells(self._rng, rows.usual, row), cell.take(favoured))
         share = np.append(1 - share, share.take(favoured)) * rows.scale[row.take(who), cell]
-        return who, self._guide.grid.draw(rng, law.take(who), cell), share
+        return who, self._times(law.take(who), cell), share
+
+    def _times(self, law: Indices, cell: Indices) -> Floats:
+        """A time from each law, given its cell.
+
+        A density's quantiles can be slow. So each cell has a stock, one from each slice of its mass.
+        """
+        grid, rng, times = self._guide.grid, self._rng, np.empty(len(cell))
+        for i in np.flatnonzero(np.bincount(law)).tolist():
+            own = cell.take(chosen := np.flatnonzero(law == i))
+            if isinstance(grid.laws[i], Atoms):
+                times[chosen] = grid.within(i, own, rng.random(len(own)))
+                continue
+            if i not in self._stock:
+                cells, part = np.divmod(np.arange(grid.cells * _STOCK), _STOCK)
+                self._stock[i] = grid.within(i, cells, (part + rng.random(len(part))) / _STOCK)
+            times[chosen] = self._stock[i].take(own * _STOCK + rng.integers(_STOCK, size=len(own)))
+        return times
 
     def _find(self, slot: int, state: Indices, left: Floats, now: Floats) -> Indices:
         """The row of each history. The first of its kind decides what that holds."""

@@ -38,15 +38,7 @@ class Grid:
         place = 1 + (np.log(times + 1e-300) - self._first.take(law)) / self._step.take(law)
         return np.fmin(place.clip(1, self.cells), self.cells + 1)
 
-    def draw(self, rng: np.random.Generator, law: Indices, cell: Indices) -> Floats:
-        """A time from each law, given its cell."""
-        times = np.empty(len(cell))
-        for i in np.flatnonzero(np.bincount(law)).tolist():
-            chosen = np.flatnonzero(law == i)
-            times[chosen] = self._within(i, cell[chosen], rng.random(len(chosen)))
-        return times
-
-    def _within(self, i: int, cell: Indices, point: Floats) -> Floats:
+    def within(self, i: int, cell: Indices, point: Floats) -> Floats:
         """The law's quantiles at a point of each cell, counted from its nearer tail."""
         law, part = self.laws[i], point * self.masses[i, cell]
         above = self._above[i, cell + 1] + part
