@@ -190,6 +190,12 @@ def shaped_like(values: Floats, times: Floats) -> float | Floats:
     return values.reshape(times.shape) if times.ndim else float(values[0])
 
 
+def never_falling(values: Floats, times: Floats) -> Floats:
+    """Flat values, each raised to the largest at an earlier time."""
+    order = np.argsort(times.ravel())
+    return np.maximum.accumulate(values[order])[np.argsort(order)]
+
+
 def total_reward(earned: Iterable[tuple[Value, Result]]) -> Result:
     """The sum of price times amount, which is a float if it is a number and either is one."""
     pairs = list(earned)

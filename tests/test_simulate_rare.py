@@ -139,6 +139,15 @@ def test_unavailability_at_a_time_with_any_repair(repair, t):
     check("unavailability", four, rl.unavailability(one, t) ** 4, t=t)
 
 
+def test_a_crew_that_is_never_idle_gives_a_sawtooth():
+    """The plant is down most often just before a repair ends, and those keep their first phase."""
+    model = rl.system([Group("unit", 0.05, fixed(10), count=8)], crews=1)
+    times = np.array([1001, 1006])
+    right = rl.unavailability(model, times)
+    assert abs(right[0] / right[1] - 1) > 0.2
+    assert simulate.unavailability(model, times, rare=True, runs=2000, seed=1).agrees(right)
+
+
 def staged_queue(units, rate, stage_rate):
     """Two crews with repairs of two exponential stages, by units failed and in the second stage."""
     rows = []
@@ -157,8 +166,9 @@ def staged_queue(units, rate, stage_rate):
         (24, 5e-3, "mtsf", {}),
         (36, 1.2e-2, "unavailability", {}),
         (36, 1.2e-2, "unreliability", {"t": 87_600}),
+        (30, 1.2e-2, "unavailability", {"t": 87_600}),
     ],
-    ids=["busy", "never idle", "never idle, over ten years"],
+    ids=["busy", "never idle", "never idle, over ten years", "seldom idle, in ten years"],
 )
 def test_two_crews_under_a_heavy_load(units, rate, measure, arguments):
     model = rl.system([Group("unit", rate, rl.Erlang(k=2, rate=0.2), count=units)], crews=2)

@@ -1,7 +1,7 @@
 """Linear systems of a chain that has some negative rates, and whose states lie in rising levels.
 
-Each level is factored by itself, which solves for all moves but those back to a lower one. GMRES
-then finds the flows of those moves.
+Each level is factored by itself, which solves for all moves but those back to a lower one. An
+iteration then finds the flows of those moves.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,8 @@ from ..errors import ModelError
 from ..values import Floats, Indices, Numbers
 
 _SMALL = 1000  # states that are simply factored whole
-_STEPS, _PASSES = 600, 6  # of GMRES
+_STEPS, _PASSES = 600, 6  # of the iteration
+Sweep = Callable[[Numbers], Numbers]
 
 
 class Unsettled(ModelError):
@@ -44,14 +45,14 @@ class Resolvent:
         moves = sparse.vstack(back, "csr")
         self.entered = np.flatnonzero(np.diff(moves.indptr))  # by a move back
         self.back, self.size, self.sweeps = moves[self.entered], n, 0
-        self._fixed = _FixedPoints(self.returning, max(len(self.entered), 1), matrix.dtype)
+        self._fixed = _FixedPoints(max(len(self.entered), 1), matrix.dtype)
 
     def __call__(self, b: Numbers, tolerance: float = 1e-9) -> Numbers:
         x = self.forward(b)
         if not len(self.entered):
             return x
         first = self.back @ x
-        if (flows := self._fixed(first, tolerance * float(norm(first)))) is None:
+        if (flows := self._fixed(self.returning, first, tolerance * float(norm(first)))) is None:
             raise Unsettled("an iteration does not converge")
         return x + self.onward(flows)
 
@@ -73,14 +74,17 @@ class Resolvent:
         return self.back @ self.onward(flows)
 
 
-def _factored(block: sparse.csr_array) -> Callable[[Numbers], Numbers]:
+def _factored(block: sparse.csr_array) -> Sweep:
     """The few states that later ones lead back to go last, which leaves little fill.
 
     Pivots stay on the diagonal if they can, so that tiny components keep their digits.
     """
     later = sparse.triu(block, 1, "csr")
     order = np.argsort(np.diff((later - later * (block.T != 0)).indptr) > 0, kind="stable")
-    solve = linalg.splu(block[order][:, order].tocsc(), "NATURAL", diag_pivot_thresh=1e-6).solve
+    try:
+        solve = linalg.splu(block[order][:, order].tocsc(), "NATURAL", diag_pivot_thresh=1e-6).solve
+    except RuntimeError:
+        raise Unsettled("its slowest rates are lost in rounding") from None
     rank = np.argsort(order)
     return lambda b: solve(b[order])[rank]
 
@@ -119,8 +123,8 @@ def _by_flows(resolvent: Resolvent, flows: Floats) -> Floats:
         missing = (after - flows) / scale
         if abs(missing).max() <= 1e-8:
             return x / x.sum()
-        solve = _FixedPoints(scaled, len(flows), flows.dtype)
-        if (change := solve(missing, 1e-9 * (1 + float(norm(missing))))) is None:
+        solve = _FixedPoints(len(flows), flows.dtype)
+        if (change := solve(scaled, missing, 1e-9 * (1 + float(norm(missing))))) is None:
             break
         flows += scale * change
     raise Unsettled("an iteration does not converge")
@@ -132,23 +136,25 @@ class _FixedPoints:
     The rows of `images` are orthonormal, and each is u - sweep(u) for that row u of `origins`.
     """
 
-    def __init__(self, sweep: Callable[[Numbers], Numbers], size: int, dtype: np.dtype) -> None:
-        self._sweep, self._known = sweep, 0
+    def __init__(self, size: int, dtype: np.dtype) -> None:
+        self._known = 0
         self._origins, self._images = np.empty((2, min(size, 400, 10**7 // size), size), dtype)
 
-    def __call__(self, first: Numbers, tolerance: float) -> Numbers | None:
-        """None if it does not converge."""
+    def __call__(self, sweep: Sweep, first: Numbers, tolerance: float) -> Numbers | None:
+        """None if it does not converge. The `sweep` must be the same each time."""
         parts = (self._images[: self._known] @ first.conj()).conj()
         y, rest = parts @ self._origins[: self._known], first - parts @ self._images[: self._known]
         for _ in range(_STEPS):
             if norm(rest) <= tolerance:
                 return y
             k = self._known = self._known % len(self._images)
-            origin, image = rest, rest - self._sweep(rest)
+            origin, image = rest, rest - sweep(rest)
             for _ in range(2):
                 parts = (self._images[:k] @ image.conj()).conj()
                 origin, image = origin - parts @ self._origins[:k], image - parts @ self._images[:k]
-            self._origins[k], self._images[k] = origin / norm(image), image / norm(image)
+            if not (length := norm(image)) > 0:
+                break
+            self._origins[k], self._images[k] = origin / length, image / length
             part, self._known = np.vdot(self._images[k], rest), k + 1
             y, rest = y + part * self._origins[k], rest - part * self._images[k]
         return None

@@ -18,7 +18,8 @@ The long-run measures also accept `horizon`, the length of each history, of whic
 third is discarded. By default they use whole regenerative cycles, or else choose the horizon.
 
 The MTSF, (un)reliability and (un)availability accept ``rare=True``, for failures too rare to be met
-by chance. Without `runs`, it goes on until the standard error is 1%, or for some seconds.
+by chance. Without `runs`, it aims at a standard error of 1%. If that takes over a few seconds it
+settles for 2%, and goes on towards that up to `max_events`.
 """
 
 from collections.abc import Hashable, Mapping

@@ -99,7 +99,7 @@ class Age:
         return _after_instant(found, chances, _INSTANT * grid.first) if chances.any() else found
 
     def _edges(self, grid: Grid) -> Floats:
-        """Equal steps in log(1 + a (ratio - 1) / first) / log(ratio) + bulk * spent(a) / mean."""
+        """Equal steps in log(1 + a (ratio - 1) / first) / log(ratio) + bulk * share spent by a."""
         end, further = (self.marks[np.argmax(self.rest <= x)] for x in (grid.tail, grid.tail**2))
         if further > 4 * end:  # a long tail, of which the last cell can hold little
             end = further

@@ -28,6 +28,7 @@ from ..values import (
     Value,
     as_times,
     exact,
+    never_falling,
     shaped_like,
     symbols_in,
     total_reward,
@@ -227,8 +228,7 @@ def failure_by(form: Form, t: Value | Times, *, survived: bool) -> Curve:
         return formula
     times = as_times(t)
     failed = transient.probability(Kernel(form, until_failure=True), ~form.up, times.ravel())
-    order = np.argsort(times.ravel())
-    failed[order] = np.maximum.accumulate(failed[order])
+    failed = never_falling(failed, times)
     failed[failed > 1 - 1e-12] = 1  # below the method's rounding, R would only wander
     return shaped_like(1 - failed if survived else failed, times)
 

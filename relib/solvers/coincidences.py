@@ -28,8 +28,7 @@ def refuse_coincidences(layout: Layout) -> None:
 
 def refuse_long_lockstep(layout: Layout) -> None:
     """As with fixed repairs by crews that are hardly ever idle. It matters only in a long run."""
-    laws = {c: layout.form.clocks[c].law.numeric for axis in layout.ages for c in axis}
-    fixed = {c: law.span[0] for c, law in laws.items() if 0 < law.span[0] == law.span[1]}
+    fixed = {c: time for c, time in layout.fixed.items() if time}
     running = [layout.running(i) & fixed.keys() for i in layout.states]
     locked, longest = np.array([len(x) > 1 for x in running]), max(fixed.values(), default=0)
     if not locked.any() or layout.size(phases := layout.phases(Grid(3, longest, 7, 0, 0.1))) > 2e4:

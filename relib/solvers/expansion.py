@@ -6,7 +6,7 @@ other, though some of its rates are negative, and the kernel solves it as it wou
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from functools import cache
+from functools import cache, cached_property
 from math import prod
 from typing import NamedTuple
 
@@ -69,6 +69,12 @@ class Layout:
     def fresh(self, arc: int) -> set[int]:
         """The clocks that an arc starts."""
         return self.running(int(self.form.arcs.target[arc])) - {c for (c,) in self.carried(arc)}
+
+    @cached_property
+    def fixed(self) -> dict[int, float]:
+        """The time of each clock that always takes the same."""
+        spans = {c: self.form.clocks[c].law.numeric.span for axis in self.ages for c in axis}
+        return {c: low for c, (low, high) in sorted(spans.items()) if low == high}
 
     def busiest(self) -> int:
         return max(self.states, key=lambda i: len(self.axes[i]))

@@ -21,6 +21,7 @@ from ..values import (
     Times,
     Value,
     as_times,
+    never_falling,
     shaped_like,
     total_reward,
 )
@@ -101,8 +102,7 @@ def chance_at(form: Form, inside: Mask, t: Value | Times) -> Curve:
 def failure_by(form: Form, t: Value | Times, *, survived: bool) -> Curve:
     times = _times(t)
     failed = _chances(_layout(form, True), ~form.up, times, keeps_digits=not survived)
-    order = np.argsort(times.ravel())
-    failed[order] = np.maximum.accumulate(failed[order])
+    failed = never_falling(failed, times)
     return shaped_like(1 - failed if survived else failed, times)
 
 

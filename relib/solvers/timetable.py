@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..laws import Atoms
 from ..limits import limits
 from ..numerics.elimination import reachable
 from ..numerics.evolution import Krylov, Squares
@@ -89,12 +88,7 @@ def _followers(layout: Layout, lengths: dict[int, float]) -> dict[int, float]:
 
 def _fixed(layout: Layout) -> dict[int, float]:
     """The time of each named clock that always takes the same."""
-    return {
-        c: law.span[0]
-        for c, clock in enumerate(layout.form.clocks)
-        if clock.name is not None and (c,) in layout.ages
-        if isinstance(law := clock.law.numeric, Atoms) and law.span[0] == law.span[1]
-    }
+    return {c: t for c, t in layout.fixed.items() if layout.form.clocks[c].name is not None}
 
 
 class Course:

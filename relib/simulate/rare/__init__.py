@@ -1,8 +1,10 @@
 """Rare failures, by weighted histories that branch towards them.
 
-`branching` grows the histories, steered by a `guide` whose draws come from a `grid`. Here their
-totals become measures, over regenerative cycles where the model has them, and in `stages` where it
-passes for good from one kind of cycle to another.
+`branching` grows the histories, with waits from `forcing`, fresh clocks from `draws`, and then
+`thinning`. A `guide` steers all three, by the guesses of `one_clock` and `overlap`.
+
+Here the totals that `sampling` gathers become measures: over cycles between `marks`, by `renewal`
+over many cycles, and in `stages` where a model passes for good from one kind of cycle to another.
 """
 
 import warnings
@@ -25,7 +27,7 @@ from ..reach import Reach
 from ..tails import Tails
 from ..trust import Doubt, warn
 from .goal import Goal
-from .marks import best_mark
+from .marks import best_mark, blurring_mark
 from .renewal import rate_at, reward_by
 from .sampling import Formula, Sampler
 from .stages import Stages, busy_marks
@@ -54,13 +56,11 @@ def down_at(machine: Machine, options: Options, times: Floats) -> Estimate:
     reach, down = Reach(machine), ~machine.form.up
     sampler, mark = Sampler(reach, options), best_mark(reach, reach.lasting)
     _warn_of_wear_out(reach, mark)
-    goal, settled = Goal(0.0 * down, np.zeros(len(machine.target)), 1.0 * down), np.inf
-    if mark and mark.is_start(machine) and not machine.held[mark.state]:
-        # The wait at the mark is exponential, which blurs any rhythm of the cycles by this time.
-        settled = mark.time * max(_MANY, 5 * (mark.time * machine.rate[mark.state]) ** 2)
+    goal = Goal(0.0 * down, np.zeros(len(machine.target)), 1.0 * down)
+    mark, smooth = blurring_mark(reach, mark)
 
     def at(t: float) -> Estimate:
-        if mark is None or t < settled:
+        if mark is None or t < max(smooth, _MANY * mark.time):
             return sampler.estimate(np.sum, sampler.total(replace(goal, end=t)))
         lost = replace(_time_in(machine, down, mark), end=t)
         return _from_cycles(sampler, lost, down | ~down, partial(rate_at, t))

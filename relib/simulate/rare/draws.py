@@ -47,7 +47,7 @@ class Draws:
     def _times(self, law: Indices, cell: Indices) -> Floats:
         """A time from each law, given its cell.
 
-        A density's quantiles can be slow. So each cell has a stock, one from each slice of its mass.
+        Quantiles can be slow, so each cell has a stock: one time from each slice of its mass.
         """
         grid, rng, times = self._guide.grid, self._rng, np.empty(len(cell))
         for i in np.flatnonzero(np.bincount(law)).tolist():

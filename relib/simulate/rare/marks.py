@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from ...laws import Atoms, Numeric
 from ...values import Floats, Indices, Mask
 from ..cycles import find_mark, periodic
 from ..histories import Course, Mark, run
@@ -61,6 +62,26 @@ def best_mark(reach: Reach, among: Mask) -> Mark | None:
         problem = "fixed repairs keep in step for so long that rare=True cannot see them settle"
         warn([Doubt(f"{problem}; the value holds for the offsets with which they begin")])
     return crossing
+
+
+def blurring_mark(reach: Reach, best: Mark | None) -> tuple[Mark | None, float]:
+    """A mark whose cycles lose any rhythm, and the time by which they have.
+
+    After n steps whose spread is c of their mean, a rhythm is down to exp(-2 pi^2 c^2 n). The steps
+    may be those of laws that are all wide, or exponential waits with no clock running.
+    """
+    machine, idle = reach.machine, reach.machine.held == 0
+    if best is None or not idle[machine.target[machine.starts]].all():
+        return None, np.inf
+    if not idle[best.state] and all(map(_is_wide, machine.laws)):
+        return best, 20 * max(map(typical_time, machine.laws))
+    if not (mark := best if idle[best.state] else find_mark(reach, reach.lasting & idle, 1000)):
+        return None, np.inf
+    return mark, 5 * mark.time * (mark.time * machine.rate[mark.state]) ** 2
+
+
+def _is_wide(law: Numeric) -> bool:
+    return not isinstance(law, Atoms) and np.divide(*law.tail_quantile([0.16, 0.84])) > 1.5
 
 
 def _find_crossing(reach: Reach, among: Mask) -> Crossing | None:
