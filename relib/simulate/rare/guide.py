@@ -100,10 +100,10 @@ class Guide:
         times, heeded = [self.goal.end - now], np.zeros(left.shape, bool)
         if self.overlap:
             heeded = self.overlap.followed[: len(left)].take(state, axis=1) & (left >= 0)
-            times += [*np.sort(np.where(heeded, left, np.inf), axis=0)[:2]]
-            times += [np.where(heeded, left, 0).max(axis=0)]
-        for x in times:  # in 128 steps, each of a factor 1.6
-            kind = kind * 128 + (2 * np.log((100 / self.brief * x).clip(1, 1e27))).astype(int)
+            soonest, longest = np.where(heeded, left, np.inf), np.where(heeded, left, 0)
+            times += [soonest.min(axis=0), longest.max(axis=0)]
+        for x, steps in zip(times, (2, 2, 0.7), strict=False):  # for each factor e
+            kind = kind * 128 + (steps * np.log((30 / self.brief * x).clip(1, 1e27))).astype(int)
         return kind, np.where(heeded, left, np.nan)
 
     def learn(self, flows: Flows) -> float:

@@ -117,7 +117,7 @@ class Sampler:
             more = (shares / aim**2 - roots).clip(0, 50 * roots)
             more *= more > roots / 4
             price = cost @ more + overhead @ (more > 0)
-            needed = aim > _ENOUGH and error > 1.25 * _ENOUGH
+            needed = aim > _ENOUGH and error > 2 * _FINE
             if price <= most and (needed or self._effort + price <= _PATIENCE / stages):
                 return {x: int(n) for x, n in zip(totals, more, strict=True) if n}
         return {}
