@@ -64,7 +64,7 @@ def grow(
     while len((crowd := _balanced(guide, rng, crowd, parent, tally, roots)).arc):
         alive = len(crowd.arc)
         crowd, parent = _offspring(guide, rng, _drawn(draws, guide.machine, crowd), tally)
-        each = 1.2 + len(crowd.left) * (1.5 if guide.overlap else 0.7 if guide.may_hurry else 0.3)
+        each = 1.2 + len(crowd.left) * (1.8 if guide.overlap else 0.7 if guide.may_hurry else 0.3)
         tally.overhead += 2.5 * OVERHEAD * each
         tally.effort += (2.5 * OVERHEAD + alive + len(crowd.arc)) * each
         if tally.effort > budget:

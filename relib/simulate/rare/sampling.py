@@ -97,8 +97,8 @@ class Sampler:
             ) from None
         with suppress(OutOfEvents):
             while not self._fixed and (more := self._wanted(formula, parts, totals, stages)):
-                for x, roots in more.items():
-                    self._grow(x, roots)
+                for x in sorted(more, key=lambda x: x.cost * more[x]):  # in case events run out
+                    self._grow(x, more[x])
         return totals
 
     def _wanted(
