@@ -1,5 +1,8 @@
 """Exponential groups that share nothing: the plant is their product, built in whole arrays."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
 
@@ -29,12 +32,13 @@ def product_model(plant: Plant) -> Model:
     half = len(plant.groups) // 2  # joining two halves is quicker than joining every group
     first, second = _combinations(plant.groups[:half]), _combinations(plant.groups[half:])
     states, up = [], []
-    for text, counts, working in first:
-        text += ", " * bool(text)
-        for more_text, more_counts, more_working in second:
-            states.append(plant_state(text + more_text, plant.names, counts + more_counts))
-            if plant.is_up_with(working | more_working):
-                up.append(states[-1])
+    with _no_collections():
+        for text, counts, working in first:
+            text += ", " * bool(text)
+            for more_text, more_counts, more_working in second:
+                states.append(plant_state(text + more_text, plant.names, counts + more_counts))
+                if plant.is_up_with(working | more_working):
+                    up.append(states[-1])
     shape = [group.count + 1 for group in plant.groups]
     numbers = np.arange(len(states), dtype=np.int32).reshape(shape)
     sources, targets, rates = [], [], []
@@ -47,6 +51,18 @@ def product_model(plant: Plant) -> Model:
     order = np.argsort(source, kind="stable")  # the solvers are quicker on sorted arcs
     columns = (np.concatenate(parts)[order] for parts in (sources, targets, rates))
     return from_builder(Builder.of_rates(states, *columns), up)
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """So many new states would set off searches of all memory for garbage, and double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _combinations(groups: tuple[Group, ...]) -> list[tuple[str, tuple[int, ...], dict[str, int]]]:
