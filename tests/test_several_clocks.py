@@ -251,6 +251,13 @@ def test_a_regular_cycle_is_not_mistaken_for_its_average(monkeypatch):
     np.testing.assert_allclose(found, [1, 0], atol=0.05)
 
 
+def test_a_rhythm_that_coarse_grids_would_all_damp():
+    rest = ("off", "on", rl.Weibull(shape=4, scale=6.5))
+    plain = rl.Model([("on", "off", FIXED(45)), rest], up=["on"])
+    slowed = rl.Model([("on", "off", FIXED(22.5), rl.Clock("wear", speed=0.5)), rest], up=["on"])
+    assert rl.availability(slowed, 2800) == pytest.approx(rl.availability(plain, 2800), abs=1e-4)
+
+
 def test_the_values_on_both_sides_of_a_jump():
     model = rl.Model([("on", "off", FIXED(5), rl.Clock("wear", speed=0.5))], up=["on"])
     np.testing.assert_allclose(rl.reliability(model, [9.99, 10, 11]), [1, 0, 0], atol=1e-4)

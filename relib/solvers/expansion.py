@@ -80,9 +80,13 @@ class Layout:
         return max(self.states, key=lambda i: len(self.axes[i]))
 
     @property
+    def most_clocks(self) -> int:
+        return len(self.axes[self.busiest()])
+
+    @property
     def tolerance(self) -> float:
         """The relative error that is promised for so many clocks."""
-        return 1e-5 if len(self.axes[self.busiest()]) <= 2 else 1e-3
+        return 1e-5 if self.most_clocks <= 2 else 1e-3
 
     @property
     def is_bounded(self) -> bool:
@@ -126,7 +130,7 @@ class Layout:
         A level holds those that differ only in the youngest. However often that clock restarts
         while the others run on, the chain stays in its level.
         """
-        keys, shapes, most = [], [], len(self.axes[self.busiest()])
+        keys, shapes, most = [], [], self.most_clocks
         for i in self.states:
             shapes.append([len(phases[axis].since) for axis in self.axes[i]])
             key = np.full((1 + most, prod(shapes[-1])), -1.0)

@@ -218,7 +218,7 @@ def _chances(layout: Layout, inside: Mask, times: Floats, keeps_digits: bool = T
 
 
 def _is_kinked(layout: Layout) -> bool:
-    return layout.is_bounded and len(layout.axes[layout.busiest()]) <= 2
+    return layout.is_bounded and layout.most_clocks <= 2
 
 
 def _over_time(layout: Layout, end: float) -> tuple[Layout, Timetable, Floats]:

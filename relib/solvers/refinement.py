@@ -54,10 +54,13 @@ def refine(
     With a `doubt`, a value that has no right digit is refused for that reason. If it saves
     work to solve for the `first_few` values alone, the last are left as they are once they settle.
     """
-    tolerance, most = layout.tolerance, limits.operations / 5e6 / effort**0.5
+    tolerance = layout.tolerance
+    patience = 1 if layout.most_clocks <= 2 else 6  # three clocks may take longer
+    most = limits.operations / 5e6 / max(effort / patience, 1) ** 0.5
     cheap, found = most / (8 if goal.kinked else 25), list[Numbers]()
     error, enough, obstacle = np.array(np.inf), False, ""
     count = 0  # of the first values, if the others have settled
+    regular = any(age.is_narrow() for age in layout.ages.values())
     for level in _LEVELS:
         # Kinks need fine cells at all ages, and still finer ones at first would only add stiffness.
         first = _first_cell(layout, 0.77 * level.first**0.5 if goal.kinked else level.first)
@@ -84,6 +87,8 @@ def refine(
             hopeless = (error > 30 * need).any() and size > most / 4
             margin = 30 if goal.kinked and size < cheap / 3 else 1  # coarse grids stall the most
             unsettled = np.flatnonzero(~(margin * error <= np.minimum(need, aim)))
+            if regular and not level.bulk:  # one cell damps a rhythm, at each of these levels alike
+                continue
             if hopeless or not len(unsettled):
                 break
             count = unsettled[-1] + 1
@@ -109,7 +114,7 @@ def _error(found: list[Numbers]) -> Floats:
     """From the last changes. Two levels can agree by chance, so the change before counts too.
 
     Changes that shrink by a ratio r sum to r / (1 - r) times the last. That is at most the last,
-    if they go one way and have steadily halved or better.
+    if they go one way and have steadily halved or better. If they turn back, they do not add up.
     """
     changes = np.diff(found[-4:], axis=0)
     *earlier, before, last = abs(changes)
@@ -117,7 +122,7 @@ def _error(found: list[Numbers]) -> Floats:
         ratio = np.sqrt(last / earlier[0]) if earlier else last / before
         steps = np.real(changes[1:] / changes[:-1])
     steady = ((steps > 0.15) & (steps < 0.5)).sum(axis=0) == 2
-    ratio = np.clip(np.nan_to_num(ratio), 0, 0.95)
+    ratio = np.clip(np.nan_to_num(ratio), 0, np.where(steps[-1] < 0, 0.6, 0.95))
     unsteady = np.maximum(last * np.maximum(2, 2 * ratio / (1 - ratio)), before / 2)
     return np.where(steady, last, unsteady)
 
