@@ -121,6 +121,13 @@ def test_repairs_of_two_lengths_after_tests_at_two_intervals():
     assert rl.simulate.frequency(plant, **repairs, seed=1).agrees(rl.frequency(plant, **repairs))
 
 
+def test_a_time_that_rounds_to_just_before_a_test():
+    rows = [(i, 0, FIXED(0.1), "test") for i in (0, 1)]
+    rows += [(0, 1, rl.Weibull(shape=2, scale=0.3), "wear")]
+    model = rl.Model(rows, up=[0])
+    assert rl.availability(model, 0.3) == pytest.approx(1, abs=1e-4)
+
+
 def test_a_tiny_unreliability_keeps_digits():
     rate = 0.00405 / 365
     disks = rl.system([rl.Group("disk", rate, FIXED(6.5), count=20, need=17)], halts=True)

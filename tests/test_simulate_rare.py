@@ -176,6 +176,17 @@ def test_two_crews_under_a_heavy_load(units, rate, measure, arguments):
     check(measure, model, right, **arguments)
 
 
+def test_a_freak_repair_outlasts_many_visits_to_the_common_state():
+    """One repair in 1e7 leaves the other crew alone with a load that it cannot carry for long."""
+    usual, freak, chance = {6: 0.3, 9.3: 0.4, 14.1: 0.3 - 1e-7}, 3000, 1e-7
+    law = stats.rv_discrete(values=([*usual, freak], [*usual.values(), chance]))
+    model = rl.system([Group("unit", 0.01, law, count=48, need=3)], crews=2)
+    alone = rl.system([Group("unit", 0.01, law, count=47, need=3)], crews=1)
+    right = 0.2 * chance * freak * rl.unavailability(alone)
+    found = simulate.unavailability(model, rare=True, runs=2000, seed=1)
+    assert 0.6 * right < found.value < 1.1 * right  # the queue takes some of that time to build
+
+
 def test_fixed_repairs_that_keep_in_step_warn():
     model = rl.system([Group("unit", 0.02, fixed(10), count=30)], crews=2)
     with pytest.warns(rl.AccuracyWarning, match="keep in step"):

@@ -35,12 +35,12 @@ class Timetable(NamedTuple):
         yield from cycle(self.repeated)
 
     def instants(self, end: float) -> Floats:
-        """Zero, and the times at which these clocks may ring, until just past the `end`."""
+        """Zero, and the times at which these clocks may ring, until past the `end`."""
         lengths = np.array([epoch.length for epoch in self.repeated])
         if (count := end / lengths.mean()) > limits.operations / 1e7:
             raise Unsettled(f"a fixed clock rings {count:.0g} times by then")
         first = [0, *(epoch.length for epoch in self.first)]
-        ticks = np.cumsum([*first, *np.tile(lengths, 1 + int(end / lengths.sum()))])
+        ticks = np.cumsum([*first, *np.tile(lengths, 2 + int(end / lengths.sum()))])
         return np.unique(ticks[:, None] + [0, *self.followers.values()])
 
 

@@ -97,7 +97,7 @@ def _find_crossing(reach: Reach, among: Mask) -> Crossing | None:
     left = np.hstack([np.array(x.left[: len(law)]) for x in stays])[:, here]
     kept = machine.keep[: len(law), arc[here]] >= 0
     bounds = np.quantile(left, 0.5 ** (1 / len(law)), axis=1)
-    bounds[machine.high[law] < np.inf] = np.inf
+    bounds[machine.low[law] == machine.high[law]] = np.inf  # a fixed offset may never get under one
     usable = ((left <= bounds[:, None]) | ~kept).all(axis=0)
     group = who[here[usable]] % GROUPS
     counts, order = np.bincount(group, minlength=GROUPS), np.argsort(group, kind="stable")
