@@ -1,11 +1,12 @@
 """A model as look-up tables, and what they say of one event in many histories at once."""
 
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from ..errors import ModelError
-from ..laws import Atoms, Law
+from ..laws import Atoms, Law, Numeric
 from ..model import Form
 from ..values import Floats, Indices
 
@@ -91,6 +92,11 @@ class Machine:
         self._draws = [[law for law in in_order if law in row] for row in self.draw]
         self._keeps = [set(row.tolist()) - {-1} for row in self.keep]
 
+    @cached_property
+    def typical(self) -> Floats:
+        """The rough mean of each law, and of an empty slot."""
+        return np.array([*map(_typical_time, self.laws), np.inf])
+
     def describe(self, arc: int) -> str:
         states = self.form.states
         return f"{states[self.source[arc]]!r} -> {states[self.target[arc]]!r}"
@@ -167,3 +173,11 @@ class Machine:
 def due(left: Floats, speed: Floats) -> Floats:
     """The time until a clock rings, which is infinite while it pauses."""
     return np.divide(left, speed, out=np.full(left.shape, np.inf), where=speed > 0)
+
+
+def _typical_time(law: Numeric) -> float:
+    """Roughly the mean, and finite even if that is not."""
+    if isinstance(law, Atoms):
+        return float(law.times @ law.masses + law.horizon * law.beyond)
+    edges = np.append(np.linspace(1, 0.2, 8, endpoint=False), np.geomspace(0.2, 1e-6, 16))
+    return float(-np.diff(edges) @ law.tail_quantile(np.sqrt(edges[:-1] * edges[1:])))

@@ -78,11 +78,3 @@ def _power(law: Numeric, p: float) -> float:
     with np.errstate(all="ignore"):
         near, far = law.tail_quantile([p, p / 1000])
         return float(np.log(1000) / np.log(far / near)) if far > near else np.inf
-
-
-def typical_time(law: Numeric) -> float:
-    """Roughly the mean, and finite even if that is not."""
-    if isinstance(law, Atoms):
-        return float(law.times @ law.masses + law.horizon * law.beyond)
-    edges = np.append(np.linspace(1, 0.2, 8, endpoint=False), np.geomspace(0.2, 1e-6, 16))
-    return float(-np.diff(edges) @ law.tail_quantile(np.sqrt(edges[:-1] * edges[1:])))

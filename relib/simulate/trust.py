@@ -13,7 +13,7 @@ from .machine import due
 from .plan import Census
 from .reach import Reach
 from .sketch import SMALL, Solver, solver
-from .tails import Tails, typical_time
+from .tails import Tails
 
 COMMON = 100  # events of one kind, which are enough whatever they are worth
 _SKEW = 0.055  # as from some 40 outages of exponential length
@@ -61,7 +61,7 @@ class Review:
         self.census, self.has_chance, arcs = census, reach.has_chance, reach.arcs
         self.arcs = arcs if until == np.inf else arcs[reach.earliest()[arcs] <= until]
         self.source, self.target = machine.source[self.arcs], machine.target[self.arcs]
-        self.typical = np.array([*map(typical_time, machine.laws), np.inf])[machine.law]
+        self.typical = machine.typical[machine.law]
         self.timed, self.rates = machine.winner[self.arcs] > 0, machine.weight[self.arcs]
         timed = self.arcs[self.timed]
         place, rings = (machine.winner[timed] - 1, machine.source[timed]), 0 * machine.speed + 0.5

@@ -9,7 +9,6 @@ from ...values import Floats, Indices, Mask
 from ..histories import Mark
 from ..machine import due
 from ..reach import Reach
-from ..tails import typical_time
 
 GROUPS = 100  # of roots, for the error
 TINY, NOTHING = 1e-290, -640  # added before a logarithm, and a logarithm that stands for zero
@@ -41,8 +40,7 @@ def as_exponential(reach: Reach, mark: Mark | None, end: float) -> Chain:
     machine, arcs = reach.machine, reach.arcs
     source, rate, timed = machine.source[arcs], machine.weight[arcs], machine.winner[arcs] > 0
     place = machine.winner[arcs[timed]] - 1, source[timed]
-    typical = np.array([*map(typical_time, machine.laws)])
-    means = due(typical[machine.law[place]], machine.speed[place])
+    means = due(machine.typical[machine.law[place]], machine.speed[place])
     times = np.concatenate([1 / rate[~timed], means[means > 0], [end]])
     rate[timed] /= np.maximum(means, 1e-3 * min(times.min(), 1e300))  # none is instant
     goes_on = 1 - mark.share * mark.may_follow(machine, arcs) if mark else np.ones(len(arcs))

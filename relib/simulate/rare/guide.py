@@ -45,6 +45,8 @@ class Guide:
             chain.goes_on[goal.stops[chain.arcs]] = 0
         self._narrow = is_narrow(machine.size, chain.source, chain.target)
         self._out = np.bincount(chain.source, chain.rate, machine.size)
+        lumps = np.bincount(chain.source, chain.rate * goal.lump[chain.arcs], machine.size)
+        self._earned = goal.rate + lumps  # per unit time, by state
         self.brief = 1 / (max(self._out.max(), 1 / goal.end) or 1)  # the shortest mean stay
         self._irregular = (machine.law >= 0) & ~periodic(reach)  # by slot and state
         self.may_hurry = self._irregular.any() and not self._final
@@ -113,7 +115,7 @@ class Guide:
         visits of its own. Return the spread of log c, which is small if there was little to learn.
         """
         (arcs, source, target, rate, goes_on), n = self._chain, self.machine.size
-        earned = self._earnings() + self.goal.final / self.goal.end
+        earned = self._earned + self.goal.final / self.goal.end
         onward = rate * goes_on * self._rough[target]
         prior = np.divide(3 * flows.held, flows.visits, np.ones(n), where=flows.visits > 0)
         scale = prior / (earned + np.bincount(source, onward, n) + TINY)
@@ -143,19 +145,11 @@ class Guide:
         chains = [chain._replace(goes_on=goes_on * (1 - x / _NEAR)) for x in counted]
         return chains, [1, np.sqrt(self.sight), self.sight]
 
-    def _earnings(self) -> Floats:
-        """The reward per unit time, by state."""
-        arcs, source, _, rate, _ = self._chain
-        return self.goal.rate + np.bincount(source, rate * self.goal.lump[arcs], self.machine.size)
-
-    def _markov(
-        self, chain: Chain, pace: float, then: Floats, earned: Floats | None = None
-    ) -> Floats:
+    def _markov(self, chain: Chain, pace: float, then: Floats) -> Floats:
         """The reward to come by state, if at this `pace` histories stop and are paid `then`."""
         (_, source, target, rate, goes_on), n = chain, self.machine.size
         moves = sparse.csr_array((rate * goes_on, (source, target)), (n, n))
-        earned = self._earnings() if earned is None else earned
-        return solver(moves, self._out + pace, self._narrow, then)(earned + pace * then)
+        return solver(moves, self._out + pace, self._narrow, then)(self._earned + pace * then)
 
     def _foresee_overlaps(self) -> Overlap | None:
         """A second guess, if failure may come of two random clocks at once or at a set time."""

@@ -11,7 +11,6 @@ from ..cycles import find_mark, periodic
 from ..histories import Course, Mark, run
 from ..machine import Machine
 from ..reach import Reach
-from ..tails import typical_time
 from ..trust import Doubt, warn
 from .goal import GROUPS
 
@@ -74,7 +73,7 @@ def blurring_mark(reach: Reach, best: Mark | None) -> tuple[Mark | None, float]:
     if best is None or not idle[machine.target[machine.starts]].all():
         return None, np.inf
     if not idle[best.state] and all(map(_is_wide, machine.laws)):
-        return best, 20 * max(map(typical_time, machine.laws))
+        return best, 20 * machine.typical[:-1].max()
     if not (mark := best if idle[best.state] else find_mark(reach, reach.lasting & idle, 1000)):
         return None, np.inf
     return mark, 5 * mark.time * (mark.time * machine.rate[mark.state]) ** 2
@@ -101,7 +100,7 @@ def _find_crossing(reach: Reach, among: Mask) -> Crossing | None:
     usable = ((left <= bounds[:, None]) | ~kept).all(axis=0)
     group = who[here[usable]] % GROUPS
     counts, order = np.bincount(group, minlength=GROUPS), np.argsort(group, kind="stable")
-    slowest = max(typical_time(machine.laws[i]) for i in law)
+    slowest = machine.typical[law].max()
     if counts.min() < 10 or 10 * slowest > np.median(stays[0].begin):  # or not yet settled
         return None
     fixed = (machine.low == machine.high)[machine.law] & (machine.law >= 0)

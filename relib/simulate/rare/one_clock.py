@@ -7,7 +7,6 @@ from ...values import Floats, Indices
 from ..machine import ROUNDING
 from ..reach import Reach
 from ..sketch import SMALL, solver
-from ..tails import typical_time
 from .goal import TINY, Chain, Goal
 from .grid import Grid, between
 
@@ -25,9 +24,8 @@ class OneClock:
         self.pair = np.where(held, held.cumsum().reshape(held.shape) - 1, -1)  # by slot and state
         self._slot, self._state = np.nonzero(held)
         self._law, self._fastest = machine.law[held], machine.speed.max(initial=1)
-        self._typical = np.array([*map(typical_time, machine.laws), np.inf])
         cells = int(np.clip(3e5 / (1 + len(self._law)), 12, 64))
-        self.grid = Grid(machine.laws, self._typical, min(brief, goal.end), cells)
+        self.grid = Grid(machine.laws, machine.typical, min(brief, goal.end), cells)
 
     def adopt(self, plain: Floats, timed: Floats) -> None:
         """Guess from now on by these solutions of the chain."""
@@ -57,7 +55,7 @@ class OneClock:
         arc = np.append(arc, np.flatnonzero(count == 0))
         share = goes_on[arc] / np.maximum(count[arc], 1)
         after = matrix(share, arc, nodes, shape=(len(arcs), pairs + n))
-        briefest = self._typical[machine.draw[:, arcs]].min(axis=0)
+        briefest = machine.typical[machine.draw[:, arcs]].min(axis=0)
 
         # Each arc as each clock of its source sees it. A much briefer clock takes over.
         slot, arc = np.nonzero(self.pair[:, source] >= 0)
@@ -65,7 +63,7 @@ class OneClock:
         onward = np.full(len(arc), -1)
         for new, old in enumerate(machine.keep[:, arcs]):
             onward = np.where(old[arc] == slot, self.pair[new, target[arc]], onward)
-        kept = (onward >= 0) & (2 * briefest[arc] > self._typical[self._law[pair]])
+        kept = (onward >= 0) & (2 * briefest[arc] > machine.typical[self._law[pair]])
         lost, shape = ~kept & ~rings, (pairs, len(arcs))
         stay = matrix((rate * goes_on)[arc[kept]], pair[kept], onward[kept], shape=(pairs, pairs))
         leave = matrix(rate[arc[lost]], pair[lost], arc[lost], shape=shape)
