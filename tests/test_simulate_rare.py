@@ -313,7 +313,7 @@ def test_uneven_weights_warn():
 def test_what_is_refused():
     tests = [(i, i, fixed(t), f"every {t}") for i in (0, 1) for t in (1, 2**0.5)]
     with pytest.raises(rl.ModelError, match="do not restart together"):
-        simulate.unavailability(rl.Model([(0, 1, 1), (1, 0, 1), *tests], up=[0]), rare=True)
+        simulate.unavailability(rl.Model([(0, 1, 1e-9), (1, 0, 1), *tests], up=[0]), rare=True)
     with pytest.raises(rl.ModelError, match="no horizon"):
         simulate.unavailability(DISKS, rare=True, horizon=9)
     with pytest.raises(rl.ModelError, match="max_events"):

@@ -95,7 +95,18 @@ class Machine:
     @cached_property
     def typical(self) -> Floats:
         """The rough mean of each law, and of an empty slot."""
-        return np.array([*map(_typical_time, self.laws), np.inf])
+        return np.array([*(times @ masses for times, masses in self._rough_laws), np.inf])
+
+    @cached_property
+    def spread(self) -> Floats:
+        """Roughly the variance of each law over its squared mean, up to that of an exponential."""
+        laws = zip(self._rough_laws, self.typical, strict=False)
+        found = [(times / (mean or 1) - 1) ** 2 @ masses for (times, masses), mean in laws]
+        return np.clip([*found, 1], 1e-3, 1)
+
+    @cached_property
+    def _rough_laws(self) -> list[tuple[Floats, Floats]]:
+        return [*map(_rough, self.laws)]
 
     def describe(self, arc: int) -> str:
         states = self.form.states
@@ -175,9 +186,9 @@ def due(left: Floats, speed: Floats) -> Floats:
     return np.divide(left, speed, out=np.full(left.shape, np.inf), where=speed > 0)
 
 
-def _typical_time(law: Numeric) -> float:
-    """Roughly the mean, and finite even if that is not."""
+def _rough(law: Numeric) -> tuple[Floats, Floats]:
+    """A few times and their masses, whose mean is finite even if the law's is not."""
     if isinstance(law, Atoms):
-        return float(law.times @ law.masses + law.horizon * law.beyond)
+        return np.append(law.times, law.horizon), np.append(law.masses, law.beyond)
     edges = np.append(np.linspace(1, 0.2, 8, endpoint=False), np.geomspace(0.2, 1e-6, 16))
-    return float(-np.diff(edges) @ law.tail_quantile(np.sqrt(edges[:-1] * edges[1:])))
+    return law.tail_quantile(np.sqrt(edges[:-1] * edges[1:])), -np.diff(edges)

@@ -1,21 +1,19 @@
 """Rare failures, by weighted histories that branch towards them.
 
 `branching` grows the histories, with waits from `forcing`, fresh clocks from `draws`, and then
-`thinning`. A `guide` steers all three, by the guesses of `one_clock` and `overlap`.
+`thinning`. A `guide` steers all three, by the guesses of `markov`, `one_clock` and `overlap`.
 
 Here the totals that `sampling` gathers become measures: over cycles between `marks`, by `renewal`
 over many cycles, and in `stages` where a model passes for good from one kind of cycle to another.
 """
 
-import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ...errors import AccuracyWarning, ModelError
+from ...errors import ModelError
 from ...values import Floats, Mask
 from .. import finite
 from ..estimate import Estimate
@@ -28,6 +26,7 @@ from ..tails import Tails
 from ..trust import Doubt, warn
 from .goal import Goal
 from .marks import best_mark, blurring_mark
+from .plainly import Simulation, if_common, if_trusted
 from .renewal import rate_at, reward_by
 from .sampling import Formula, Sampler
 from .stages import Stages, busy_marks
@@ -39,7 +38,7 @@ def mtsf(machine: Machine, options: Options) -> Estimate:
     reach, up = Reach(machine), machine.form.up
     finite.require_failure(reach)
     if (mark := best_mark(reach, up)) is None and (problem := _wear_out(reach)):
-        return _plainly(problem, lambda: finite.mtsf(machine, Plan(**options)))
+        return _plainly(problem, partial(finite.mtsf, machine), options)
     stages = Stages(Sampler(reach, options), 1.0 * up, np.where(up[machine.target], np.nan, 0))
     return stages.total(mark, busy_marks(reach))
 
@@ -55,11 +54,14 @@ def unreliability(machine: Machine, options: Options, times: Floats) -> Estimate
 def down_at(machine: Machine, options: Options, times: Floats) -> Estimate:
     reach, down = Reach(machine), ~machine.form.up
     sampler, mark = Sampler(reach, options), best_mark(reach, reach.lasting)
-    _warn_of_wear_out(reach, mark)
     goal = Goal(0.0 * down, np.zeros(len(machine.target)), 1.0 * down)
-    mark, smooth = blurring_mark(reach, mark)
+    best, (mark, smooth) = mark, blurring_mark(reach, mark)
 
     def at(t: float) -> Estimate:
+        plain = partial(finite.at_times, machine, inside=down, t=np.array(t))
+        if found := if_common(plain, machine, best, options):
+            return found
+        _warn_of_wear_out(reach, best)
         if mark is None or t < max(smooth, _MANY * mark.time):
             return sampler.estimate(np.sum, sampler.total(replace(goal, end=t)))
         lost = replace(_time_in(machine, down, mark), end=t)
@@ -72,6 +74,9 @@ def down_share(machine: Machine, options: Options, period: float | None) -> Esti
     """Over a period; or in the long run, as the down time of a cycle over its length."""
     reach, down = Reach(machine), ~machine.form.up
     sampler, mark, always = Sampler(reach, options), best_mark(reach, reach.lasting), down | ~down
+    plain = partial(_plain_share, machine, period)
+    if found := if_common(plain, machine, mark, options):
+        return found
     if period is not None:
         _warn_of_wear_out(reach, mark)
         goal = replace(_time_in(machine, down, None), end=period)
@@ -83,20 +88,23 @@ def down_share(machine: Machine, options: Options, period: float | None) -> Esti
     if mark is not None and len(reach.classes) == 1:
         return _share_of_cycle(sampler, mark)
     if problem := _wear_out(reach):
-        rewards = finite.Rewards(
-            1.0 * down, np.zeros(len(machine.target)), np.zeros(machine.size, int)
-        )
-        plain = partial(long_run, machine, Plan(**options), rewards, None)
-        return _plainly(problem, plain)._map(np.squeeze)
+        return _plainly(problem, plain, options)
     return _by_class(sampler)
 
 
-def _plainly(problem: str, simulate: Callable[[], Estimate]) -> Estimate:
+def _plainly(problem: str, simulate: Simulation, options: Options) -> Estimate:
     """Where failures cannot be forced, plain histories will do if they meet enough of them."""
-    with warnings.catch_warnings(), suppress(AccuracyWarning, ModelError):
-        warnings.simplefilter("error", AccuracyWarning)
-        return simulate()
+    if found := if_trusted(simulate, Plan(**options)):
+        return found
     raise ModelError(f"plain histories meet too few failures, and {problem}")
+
+
+def _plain_share(machine: Machine, period: float | None, plan: Plan) -> Estimate:
+    down, arcs = 1.0 * ~machine.form.up, np.zeros(len(machine.target))
+    rewards = finite.Rewards(down, arcs, np.zeros(machine.size, int))
+    if period is None:
+        return long_run(machine, plan, rewards, None)._map(np.squeeze)
+    return finite.mean_over(machine, plan, rewards, period)._map(np.squeeze)
 
 
 def _share_of_cycle(sampler: Sampler, mark: Mark) -> Estimate:

@@ -28,21 +28,21 @@ class Draws:
 
     def __init__(self, guide: Guide, rng: np.random.Generator) -> None:
         self._guide, self._kinds = guide, dict[int, int]()
-        self._rows, self._rng = Rows(*np.empty((4, 0, guide.grid.cells))), rng
+        self._table, self._rng = np.empty((4, 0, guide.grid.cells)), rng  # with room for more rows
         self._stock: dict[int, Floats] = {}
 
     def __call__(
-        self, slot: int, state: Indices, left: Floats, now: Floats
+        self, slot: Indices, state: Indices, left: Floats, now: Floats
     ) -> tuple[Indices, Floats, Floats]:
-        """Which history gets each time, the times, and the factors of its weight."""
-        row, law = self._find(slot, state, left, now), self._guide.machine.law[slot].take(state)
+        """The histories that get a second time; then all the times, and factors of the weights."""
+        row, law = self._find(slot, state, left, now), self._guide.machine.law[slot, state]
         rows, cell = self._rows, _cells(self._rng, self._rows.bold, row)
         share = rows.share[row, cell]
         favoured = np.flatnonzero(share)
         who = np.append(np.arange(len(row)), favoured)
         cell = np.append(_cells(self._rng, rows.usual, row), cell.take(favoured))
         share = np.append(1 - share, share.take(favoured)) * rows.scale[row.take(who), cell]
-        return who, self._times(law.take(who), cell), share
+        return favoured, self._times(law.take(who), cell), share
 
     def _times(self, law: Indices, cell: Indices) -> Floats:
         """A time from each law, given its cell.
@@ -61,28 +61,31 @@ class Draws:
             times[chosen] = self._stock[i].take(own * _STOCK + rng.integers(_STOCK, size=len(own)))
         return times
 
-    def _find(self, slot: int, state: Indices, left: Floats, now: Floats) -> Indices:
+    def _find(self, slot: Indices, state: Indices, left: Floats, now: Floats) -> Indices:
         """The row of each history. The first of its kind decides what that holds."""
         kinds, left = self._guide.kinds(slot, state, left, now)
         kinds, first, which = np.unique(kinds, return_index=True, return_inverse=True)
         known = len(self._kinds)
         rows = np.array([self._kinds.setdefault(x, len(self._kinds)) for x in kinds.tolist()])
         if len(new := first[rows >= known]):
-            usual, bold, *rest = self._tilt(slot, state[new], left[:, new], now[new])
+            usual, bold, *rest = self._tilt(slot[new], state[new], left[:, new], now[new])
             offset = known + np.arange(len(new))[:, None]
             added = offset + usual.cumsum(axis=1), offset + bold.cumsum(axis=1), *rest
-            self._rows = Rows(*map(np.vstack, zip(self._rows, added, strict=True)))
+            if (size := len(self._kinds)) > self._table.shape[1]:
+                self._table = np.pad(self._table, [(0, 0), (0, size), (0, 0)])
+            self._table[:, known:size] = added
+            self._rows = Rows(*self._table[:, :size])
         return rows.take(which)
 
-    def _tilt(self, slot: int, state: Indices, left: Floats, now: Floats) -> Rows:
+    def _tilt(self, slot: Indices, state: Indices, left: Floats, now: Floats) -> Rows:
         """Bold draws go by mass times worth, though some stay as they are.
 
         Where worth rises, some favour long times besides: it may rise further than the guide sees.
         """
-        guide, law = self._guide, self._guide.machine.law[slot].take(state)
+        guide, law = self._guide, self._guide.machine.law[slot, state]
         masses, edges = guide.grid.masses[law], guide.grid.edges[law]
-        states, left, now = (x.repeat(edges.shape[1], axis=-1) for x in (state, left, now))
-        left[slot] = edges.ravel()
+        slot, states, left, now = (x.repeat(edges.shape[1], -1) for x in (slot, state, left, now))
+        left[slot, np.arange(edges.size)] = edges.ravel()
         worth = guide.worth(states, left, now).reshape(edges.shape)
         worth = np.maximum(worth[:, :-1], worth[:, 1:]) + 1e-300
         value = guide.value(state[:, None], worth)

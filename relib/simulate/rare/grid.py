@@ -36,7 +36,7 @@ class Grid:
     def place(self, law: Indices, times: Floats) -> Floats:
         """Where each time lies among the edges. A nan lies one beyond the last."""
         place = 1 + (np.log(times + 1e-300) - self._first.take(law)) / self._step.take(law)
-        return np.fmin(place.clip(1, self.cells), self.cells + 1)
+        return np.fmin(np.minimum(np.maximum(place, 1), self.cells), self.cells + 1)
 
     def within(self, i: int, cell: Indices, point: Floats) -> Floats:
         """The law's quantiles at a point of each cell, counted from its nearer tail."""
@@ -66,7 +66,8 @@ def _far(law: Numeric) -> float:
 
 def place_among(series: Floats, times: Floats) -> Floats:
     """Where each time lies in a geometric series."""
-    return np.log(times.clip(series[0], series[-1]) / series[0]) / np.log(series[1] / series[0])
+    times = np.minimum(np.maximum(times, series[0]), series[-1])
+    return np.log(times / series[0]) / np.log(series[1] / series[0])
 
 
 def between(table: Floats, row: Indices, place: Floats) -> Floats:

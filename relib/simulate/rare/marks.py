@@ -72,7 +72,7 @@ def blurring_mark(reach: Reach, best: Mark | None) -> tuple[Mark | None, float]:
     machine, idle = reach.machine, reach.machine.held == 0
     if best is None or not idle[machine.target[machine.starts]].all():
         return None, np.inf
-    if not idle[best.state] and all(map(_is_wide, machine.laws)):
+    if machine.laws and all(map(_is_wide, machine.laws)):
         return best, 20 * machine.typical[:-1].max()
     if not (mark := best if idle[best.state] else find_mark(reach, reach.lasting & idle, 1000)):
         return None, np.inf

@@ -7,8 +7,9 @@ from ...values import Floats, Indices
 from ..machine import ROUNDING
 from ..reach import Reach
 from ..sketch import SMALL, solver
-from .goal import TINY, Chain, Goal
+from .goal import TINY, Goal
 from .grid import Grid, between
+from .markov import Chain
 
 
 class OneClock:
@@ -24,13 +25,15 @@ class OneClock:
         self.pair = np.where(held, held.cumsum().reshape(held.shape) - 1, -1)  # by slot and state
         self._slot, self._state = np.nonzero(held)
         self._law, self._fastest = machine.law[held], machine.speed.max(initial=1)
+        self._lasts = goal.rate[machine.form.up].any()  # then the reward is the time that it takes
         cells = int(np.clip(3e5 / (1 + len(self._law)), 12, 64))
         self.grid = Grid(machine.laws, machine.typical, min(brief, goal.end), cells)
 
     def adopt(self, plain: Floats, timed: Floats) -> None:
         """Guess from now on by these solutions of the chain."""
-        self.plain, self._logs = np.log(plain + TINY), np.log(timed + TINY)
-        traits = np.c_[self._law, self._logs[:, -1], self.plain[self._state]].round(2)
+        self.plain, logs = np.log(plain + TINY), np.log(timed + TINY)
+        self._factors = np.pad(logs - self.plain[self._state, None], [(0, 1), (0, 0)])  # last: none
+        traits = np.c_[self._law, logs[:, -1], self.plain[self._state]].round(2)
         self.alike = np.unique(traits, axis=0, return_inverse=True)[1].ravel()  # by pair
 
     def solve(self, chain: Chain, markov: Floats, lump: Floats) -> tuple[Floats, Floats]:
@@ -91,13 +94,17 @@ class OneClock:
         return x[-n:], x[:-n].reshape(-1, pairs).T
 
     def worth(self, state: Indices, left: Floats, now: Floats) -> Floats:
-        """The logarithm of the guess, in which each clock gives a factor."""
-        plain = self.plain.take(state)
-        found, never = plain.copy(), (self._goal.end * (1 + ROUNDING) - now) * self._fastest
-        for slot, times in enumerate(left):
-            held = np.flatnonzero((pair := self.pair[slot].take(state)) >= 0)
-            pair, times = pair.take(held), times.take(held)
-            times[times > never.take(held)] = np.inf
-            log = between(self._logs, pair, self.grid.place(self._law.take(pair), times))
-            found[held] += log - plain.take(held)
-        return found
+        """The logarithm of the guess, in which each clock gives a factor.
+
+        But two long repairs side by side take no more time than the longer.
+        """
+        never = (self._goal.end * (1 + ROUNDING) - now) * self._fastest
+        pair = self.pair[: len(left)].take(state, axis=1)
+        law = self._machine.law[: len(left)].take(state, axis=1)
+        logs = between(
+            self._factors, pair, self.grid.place(law, np.where(left > never, np.inf, left))
+        )
+        found = logs.sum(axis=0)
+        if self._lasts:
+            found = np.minimum(found, logs.max(axis=0, initial=0))
+        return self.plain.take(state) + found

@@ -16,12 +16,14 @@ from ..plan import Options, Plan, TooLong
 from ..reach import Reach
 from ..trust import Doubt, warn
 from .branching import grow
+from .flows import Flows
 from .goal import GROUPS, Goal
-from .guide import Flows, Guide
+from .guide import Guide
+from .tally import DRAGS
 
 _FINE, _ENOUGH = 0.01, 0.018  # relative standard errors
 _PATIENCE = 3e7  # the effort that a fine error is worth; the other may take `max_events`
-_FIRST, _BATCH = 2000, 50_000  # roots
+_FIRST = 1500  # roots
 _T = float(special.stdtrit(GROUPS - 1, 0.975))
 Formula = Callable[..., float]
 
@@ -34,8 +36,15 @@ class Total:
     origin: Mark | None
     sums: Floats  # by group and time
     roots: int = 0
+    guessed: float = 0  # the part of the sums that stands for unfinished histories
+    is_rough: bool = False  # then the next roots take the place of these
     cost: float = 0  # of one more root
     overhead: float = 0  # of one more batch
+
+    @property
+    def batch(self) -> int:
+        """The most roots in one. Each batch waits for its own longest history."""
+        return 200_000 if self.overhead > DRAGS else 50_000
 
     @property
     def mean(self) -> Floats:
@@ -63,7 +72,7 @@ class Sampler:
         """A formula of the mean rewards, with the jackknife's error and a relative `slack`.
 
         So many `stages` of one answer share the patience. The error allows for one or two more
-        histories, of a kind that was thinned out every time.
+        histories, of a kind that was thinned out every time, and for all reward that was guessed.
         """
         totals = self._sample(formula, parts, stages)
         value, changes = _jackknife(formula, parts, totals)
@@ -71,7 +80,8 @@ class Sampler:
         spread = np.sqrt(squares.sum())
         with np.errstate(divide="ignore", invalid="ignore"):
             known = slack(*(x.mean for x in parts)) if slack else 0
-        error = float(np.linalg.norm([spread, known, 2 / min(roots, default=np.inf)]))
+        guessed = [x.guessed / x.sums.sum() / _T for x in totals if x.guessed]
+        error = float(np.linalg.norm([spread, known, *guessed, 2 / min(roots, default=np.inf)]))
         nothing = parts[-1].roots > 0 and not 0 < value < np.inf
         uneven = spread > 2 * _FINE and squares.max() > 0.3 * squares.sum()
         if nothing or uneven or not error <= (0.1 if self._fixed else 0.025):
@@ -107,15 +117,17 @@ class Sampler:
         """Further roots, by Neyman's rule: in all, in proportion to spread / sqrt(cost)."""
         errors = np.linalg.norm(_jackknife(formula, parts, totals)[1], axis=1)
         errors = np.where([x.sums.any() for x in totals], np.nan_to_num(errors).clip(max=1), 1)
-        if (error := np.linalg.norm(errors)) <= _FINE:
+        kept = np.array([x.roots * (not x.is_rough) for x in totals])
+        if (error := float(np.linalg.norm(errors))) <= _FINE and kept.all():
             return {}
         roots, cost, overhead = np.array([(x.roots, x.cost, x.overhead) for x in totals]).T
+        overhead *= np.where(kept, 1, 2)  # the first roots are not waited for as long
         spread = errors * np.sqrt(roots)
         shares = spread / np.sqrt(cost) * (spread @ np.sqrt(cost)) * 1.2
         most = 0.9 * self._plan.max_events / stages - self._effort
-        for aim in np.geomspace(_FINE, error, 40):  # the best that can be paid for
-            more = (shares / aim**2 - roots).clip(0, 50 * roots)
-            more *= more > roots / 4
+        for aim in np.geomspace(_FINE, max(error, _FINE), 40):  # the best that can be paid for
+            more = (shares / aim**2 - kept).clip(roots - kept, 50 * roots)
+            more *= more > kept / 4
             price = cost @ more + overhead @ (more > 0)
             needed = aim > _ENOUGH and error > 2 * _FINE
             if price <= most and (needed or self._effort + price <= _PATIENCE / stages):
@@ -123,29 +135,34 @@ class Sampler:
         return {}
 
     def _begin(self, total: Total) -> None:
-        """The first roots correct the guide. They count only if there was little to correct."""
+        """The first roots correct the guide. The last of them count, unless they are rough."""
         assert total.guide
         few = max(int(_FIRST * total.guide.sight / total.guide.zoom), 2 * GROUPS)
-        if total.guide.learn(self._grow(total, few)) > 0.5:
-            total.sums[:], total.roots = 0, 0
-            total.guide.learn(self._grow(total, few))
+        for _ in range(4):
+            flows = self._grow(total, few, learning=True)
+            assert flows
+            if (change := total.guide.learn(flows)) < 0.5 or self._effort > _PATIENCE / 2:
+                break
+        total.is_rough = self._fixed or change > 1 or total.guessed > _FINE * total.sums.sum()
         if self._fixed:
-            total.sums[:], total.roots = 0, 0
             self._grow(total, self._plan.runs)
 
-    def _grow(self, total: Total, roots: int) -> Flows:
+    def _grow(self, total: Total, roots: int, learning: bool = False) -> Flows | None:
         """Add so many roots."""
         assert total.guide
-        count = -(-roots // _BATCH)
+        count = -(-roots // total.batch)
         size = -(-roots // (count * GROUPS)) * GROUPS
         budget = (self._plan.max_events - self._effort * (not self._fixed)) / count
-        work = partial(grow, total.guide, total.origin, total.sums.shape[1] - 1, budget)
+        work = partial(grow, total.guide, total.origin, total.sums.shape[1] - 1, budget, learning)
         jobs = [(size, seed) for seed in self._seeds.spawn(count)]
         tallies = run_all(work, jobs, self._plan.executor, "simulating")
+        if learning or total.is_rough:
+            total.sums[:], total.roots, total.guessed, total.is_rough = 0, 0, 0, False
         self._effort += sum(tally.effort for tally in tallies)
         total.sums += sum(tally.sums for tally in tallies)
+        total.guessed += sum(tally.guessed for tally in tallies)
         total.roots, total.overhead = total.roots + count * size, tallies[-1].overhead
-        total.cost = 1 + (tallies[-1].effort - total.overhead) / size + total.overhead / _BATCH
+        total.cost = 1 + (tallies[-1].effort - total.overhead) / size + total.overhead / total.batch
         return tallies[-1].flows
 
 

@@ -14,7 +14,8 @@ from ..estimate import Estimate
 from ..histories import Mark
 from ..reach import Reach
 from ..sketch import SMALL, solver
-from .goal import Goal, as_exponential
+from .goal import Goal
+from .markov import as_exponential
 from .sampling import Sampler
 
 _BUSY = 30  # events in a class, from which on it needs a mark

@@ -7,8 +7,10 @@ the mean of a stake.
 import numpy as np
 
 from ...values import Floats, Indices
+from .goal import GROUPS
 
 _LIGHT = 0.5  # less promise than this is thinned
+_LAST = 0.1  # a group's last light history may die out below this
 _ALIKE = 3  # zeals within this factor count as the same
 
 
@@ -46,11 +48,22 @@ def pooled(rng: np.random.Generator, family: Indices, stake: Floats, zeal: Float
     return new
 
 
-def copied(rng: np.random.Generator, x: Floats) -> tuple[Indices, Floats]:
-    """Each history as often as it goes on, and the factor of each copy's weight."""
-    x = np.where(x > _LIGHT, np.where(x < 2, 1, x.round()), x)
-    chosen = np.arange(len(x)).repeat((x + rng.random(len(x))).astype(int))
-    return chosen, 1 / x.take(chosen)
+def copied(rng: np.random.Generator, root: Indices, x: Floats) -> tuple[Indices, Floats]:
+    """Each history as often as it goes on, and the factor of each copy's weight.
+
+    The light ones of a group share out a whole number of places, so the group keeps its promise.
+    """
+    mean = np.where(x < 2, 1.0 * (x > 0), x.round())  # number of copies
+    light = np.flatnonzero((x > 0) & (x < _LIGHT))
+    group = (root.take(light) % GROUPS).astype(np.uint8)
+    light, group = light.take(group.argsort(kind="stable")), np.sort(group, kind="stable")
+    total = np.bincount(group, x.take(light), GROUPS)
+    places = np.maximum(total.round(), 1) / np.maximum(total, _LAST)
+    mean[light] = chance = x.take(light) * places.take(group)
+    copies, reach = mean.astype(int), chance.cumsum() + rng.random(GROUPS).take(group)
+    copies[light] = np.floor(reach) - np.floor(reach - chance)
+    chosen = np.arange(len(x)).repeat(copies)
+    return chosen, 1 / mean.take(chosen)
 
 
 def _drawn(rng: np.random.Generator, family: Indices, odds: Floats, size: int) -> Indices:
