@@ -138,13 +138,15 @@ class Guide:
         return chains, [1, np.sqrt(self.sight), self.sight]
 
     def _foresee_overlaps(self) -> Overlap | None:
-        """A second guess, if failure may come of two long clocks at once, or of one at a set time.
+        """A second guess, if failure may come of two long clocks at once or at a set time.
 
-        For laws with a short tail it would only disturb the first.
+        Where tails are short, long clocks are well foreseen one at a time.
         """
         machine, goal, grid = self.machine, self.goal, self.grid
         tails = (grid.masses * (grid.edges[:, 1:] > 6 * machine.typical[:-1, None])).sum(axis=1)
         followed = np.append(tails > 1e-9, False)[machine.law]
+        if self._final:
+            followed = self._markov.irregular.copy()
         followed[MOST:] = False
         most = followed.sum(axis=0).max(initial=0)
         if most < (1 if self._final else 2) or goal.rate[machine.form.up].any():

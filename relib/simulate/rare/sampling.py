@@ -80,7 +80,7 @@ class Sampler:
         spread = np.sqrt(squares.sum())
         with np.errstate(divide="ignore", invalid="ignore"):
             known = slack(*(x.mean for x in parts)) if slack else 0
-        guessed = [x.guessed / x.sums.sum() / _T for x in totals if x.guessed]
+            guessed = [(_unguessed(formula, parts, x) / value - 1) / _T for x in totals if x.guessed]
         error = float(np.linalg.norm([spread, known, *guessed, 2 / min(roots, default=np.inf)]))
         nothing = parts[-1].roots > 0 and not 0 < value < np.inf
         uneven = spread > 2 * _FINE and squares.max() > 0.3 * squares.sum()
@@ -118,14 +118,14 @@ class Sampler:
         errors = np.linalg.norm(_jackknife(formula, parts, totals)[1], axis=1)
         errors = np.where([x.sums.any() for x in totals], np.nan_to_num(errors).clip(max=1), 1)
         kept = np.array([x.roots * (not x.is_rough) for x in totals])
-        if (error := float(np.linalg.norm(errors))) <= _FINE and kept.all():
+        if (error := max(float(np.linalg.norm(errors)), 0 if kept.all() else 3 * _FINE)) <= _FINE:
             return {}
         roots, cost, overhead = np.array([(x.roots, x.cost, x.overhead) for x in totals]).T
         overhead *= np.where(kept, 1, 2)  # the first roots are not waited for as long
         spread = errors * np.sqrt(roots)
         shares = spread / np.sqrt(cost) * (spread @ np.sqrt(cost)) * 1.2
         most = 0.9 * self._plan.max_events / stages - self._effort
-        for aim in np.geomspace(_FINE, max(error, _FINE), 40):  # the best that can be paid for
+        for aim in np.geomspace(_FINE, error, 40):  # the best that can be paid for
             more = (shares / aim**2 - kept).clip(roots - kept, 50 * roots)
             more *= more > kept / 4
             price = cost @ more + overhead @ (more > 0)
@@ -169,6 +169,12 @@ class Sampler:
 def _total(guide: Guide | None, origin: Mark | None, bins: int) -> Total:
     useful = guide if guide and guide.promises(origin) else None
     return Total(useful, origin, np.zeros((GROUPS, bins + 1)))
+
+
+def _unguessed(formula: Formula, parts: Sequence[Total], total: Total) -> np.float64:
+    """The value if what was guessed of one total came to nothing."""
+    share = total.guessed / total.sums.sum()
+    return np.float64(formula(*(x.mean * (1 - share * (x is total)) for x in parts)))
 
 
 def _jackknife(
