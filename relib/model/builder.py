@@ -135,8 +135,8 @@ class Builder:
                 clock[branches], timed[branches] = numbers[key], has_memory
                 if has_memory and speed - 1 != 0:
                     speeds[self.source[first], numbers[key]] = speed
-        source, target = np.array(self.source, int), np.array(self.target, int)
-        return Arcs(source, target, np.array(self.weight, dtype), clock, timed), clocks, speeds
+        source, target = np.asarray(self.source, int), np.asarray(self.target, int)
+        return Arcs(source, target, np.asarray(self.weight, dtype), clock, timed), clocks, speeds
 
     def _check_named_clocks(self, arcs: Arcs, clocks: list[Timer]) -> None:
         named: dict[int, dict[Hashable, Law]] = {}

@@ -38,8 +38,8 @@ def balance(n: int, source: Indices, target: Indices, weight: Numbers, root: int
     if n == 1:
         return np.ones((1, *weight.shape[1:]), weight.dtype)
     arithmetic = Arithmetic.of(weight)
-    moves = source != target
-    source, target, weight = source[moves], target[moves], weight[moves]
+    if not (moves := source != target).all():
+        source, target, weight = source[moves], target[moves], weight[moves]
     order = search_order(n, source, target, root)
     rank = np.empty(n, np.int32)  # sparse products are quicker with short indices
     rank[order] = np.arange(n)
@@ -66,9 +66,10 @@ def classes(n: int, source: Indices, target: Indices) -> tuple[Indices, Mask]:
     """A label for the communicating class of each state, and whether that class is closed."""
     links = graph(n, source, target)
     links.sum_duplicates()  # the search below assumes that there are none
-    _, label = csgraph.connected_components(links, connection="strong")
+    count, label = csgraph.connected_components(links, connection="strong")
     closed = np.ones(n, bool)
-    closed[label[source[label[source] != label[target]]]] = False
+    if count > 1:
+        closed[label[source[label[source] != label[target]]]] = False
     return label, closed[label]
 
 
@@ -99,7 +100,8 @@ def graph(n: int, source: Indices, target: Indices) -> sparse.csr_array:
     np.cumsum(np.bincount(source, minlength=n), out=first[1:])
     if (source[1:] < source[:-1]).any():
         target = target[np.argsort(source, kind="stable")]
-    return sparse.csr_array((np.ones(len(source)), target.astype(np.int32), first), (n, n))
+    links = np.zeros(len(source))  # a stored zero is a link, and takes no memory until it is read
+    return sparse.csr_array((links, target.astype(np.int32), first), (n, n))
 
 
 def eliminate(n: int, source: Indices, target: Indices, weight: Iterable[Scalar]) -> Iterator[Step]:
@@ -147,7 +149,7 @@ def _balance_floats(n: int, source: Indices, target: Indices, w: Floats) -> Floa
     width = np.cumsum(1 - np.bincount(last, minlength=n)).astype(float)
     work, x = 2 * width @ width, None
     if work > 400 * n:
-        matrix = sparse.csr_array((w, (source, target)), shape=(n, n))
+        matrix = sparse.csc_array((w, (source, target)), shape=(n, n))
         if work > 1e10 and width.max() > 500:
             x = iterate(matrix, min(work, limits.operations), balance)
         if x is None and work <= limits.operations and width.sum() < 1.5e8:
@@ -169,7 +171,7 @@ def _in_decimals(n: int, source: Indices, target: Indices, w: Floats) -> Floats:
         return np.array([float(value / top) for value in x])
 
 
-def _frontal(matrix: sparse.csr_array, last: Indices) -> Floats | None:
+def _frontal(matrix: sparse.csc_array, last: Indices) -> Floats | None:
     """The same elimination in dense blocks. None means that floats ran out of range."""
     n = len(last)
     below, above = sparse.tril(matrix, format="csr"), sparse.tril(matrix.T, format="csr")

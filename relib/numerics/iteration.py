@@ -18,15 +18,15 @@ Solver: TypeAlias = Callable[[int, Indices, Indices, Floats, int], Floats]
 _NEGLIGIBLE = 1e-280
 
 
-def iterate(matrix: sparse.csr_array, operations: float, solve: Solver) -> Floats | None:
+def iterate(matrix: sparse.sparray, operations: float, solve: Solver) -> Floats | None:
     """The solution, or None if it does not settle. States are numbered nearest first.
 
     `solve` is the direct method, for the chain of groups.
     """
-    n = matrix.shape[0]
+    n, matrix = matrix.shape[0], matrix.tocsc()
     out = matrix.sum(axis=1)
-    inflow = matrix.T.tocsr()
-    inflow.data /= np.repeat(out, np.diff(inflow.indptr))
+    shares = matrix.data / np.repeat(out, np.diff(matrix.indptr))
+    inflow = sparse.csr_array((shares, matrix.indices, matrix.indptr), (n, n))
     parents = inflow.indices[inflow.indptr[1:-1]]  # the first state that leads to 1, 2, ...
     edges = [0, 1]
     while edges[-1] < n:
@@ -55,7 +55,7 @@ def iterate(matrix: sparse.csr_array, operations: float, solve: Solver) -> Float
     before = x
     for count in range(sweeps):
         if count == 150:
-            regroup = _regrouper(matrix, solve)
+            regroup = _regrouper(matrix.tocsr(), solve)
             answer = None if regroup else answer
         x, before, earlier = sweep(x, count), x, before
         if count % 4 == 2 and count < 100:

@@ -42,11 +42,11 @@ def step_through(
             # A slow mode can pass for rest, but it would not let a disturbed copy come back.
             if probe is None:
                 probe = p * np.random.default_rng(0).uniform(0.5, 1.5, len(p))
-            while probed < len(seen) and not _alike(probe[:n], p[:n], 1e-11):
+            while probed < len(seen) and not _alike(probe[:n], p[:n], 1e-7):
                 for _ in range(_STRIDE):
                     probe = jump @ probe
                 probed += _STRIDE
-            if _alike(probe[:n], p[:n], 1e-11):
+            if _alike(probe[:n], p[:n], 1e-7):
                 leak = jump[n:, :n] @ p[:n]
                 final = p[n] + (p[:n].sum() * leak[0] / leak.sum() if leak.any() else 0)
                 return answer(final, leak.sum() / p[:n].sum())

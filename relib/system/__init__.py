@@ -77,4 +77,4 @@ def system(
         builder.add(found[state], moves)
         if len(found) > max_states:
             raise too_large(plant, f"over {max_states:,}", max_states)
-    return from_builder(builder, [text for text in found.values() if plant.is_up(text.counts)])
+    return from_builder(builder, [x for x in found.values() if plant.is_up_with(x.working)])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
+from math import prod
 
 import numpy as np
 import sympy as sp
@@ -14,7 +15,7 @@ from ..model.builder import Builder
 from ..model.model import from_builder
 from .groups import Group, Plant
 from .rules import Condition, Rules, Units
-from .states import plant_state, tally
+from .states import PlantState, plant_state, tally
 
 
 def is_product(plant: Plant) -> bool:
@@ -29,28 +30,31 @@ def is_product(plant: Plant) -> bool:
 
 def product_model(plant: Plant) -> Model:
     """A state's number has one digit for each group: how many of its units have failed."""
-    half = len(plant.groups) // 2  # joining two halves is quicker than joining every group
-    first, second = _combinations(plant.groups[:half]), _combinations(plant.groups[half:])
-    states, up = [], []
     with _no_collections():
-        for text, counts, working in first:
-            text += ", " * bool(text)
-            for more_text, more_counts, more_working in second:
-                states.append(plant_state(text + more_text, plant.names, counts + more_counts))
-                if plant.is_up_with(working | more_working):
-                    up.append(states[-1])
+        states, up = _states(plant)
     shape = [group.count + 1 for group in plant.groups]
-    numbers = np.arange(len(states), dtype=np.int32).reshape(shape)
-    sources, targets, rates = [], [], []
-    for g, group in enumerate(plant.groups):
-        for failed, after, rate in _moves(plant, group):
-            sources.append(numbers.take(failed, g).ravel())
-            targets.append(numbers.take(after, g).ravel())
-            rates.append(np.full(len(sources[-1]), rate, float))
-    source = np.concatenate(sources)
-    order = np.argsort(source, kind="stable")  # the solvers are quicker on sorted arcs
-    columns = (np.concatenate(parts)[order] for parts in (sources, targets, rates))
-    return from_builder(Builder.of_rates(states, *columns), up)
+    failed = np.indices(shape, np.min_scalar_type(max(shape))).reshape(len(shape), -1)
+    moves = sorted(  # the solvers are quicker on sorted arcs
+        ((after - before) * prod(shape[g + 1 :]), g, before, float(rate))
+        for g, group in enumerate(plant.groups)
+        for before, after, rate in _moves(plant, group)
+    )
+    step, group, before, rate = map(np.array, zip(*moves, strict=True))
+    possible = before.astype(failed.dtype) == failed[group].T
+    source, move = np.divmod(np.flatnonzero(possible), len(moves))
+    return from_builder(Builder.of_rates(states, source, source + step[move], rate[move]), up)
+
+
+def _states(plant: Plant) -> tuple[list[PlantState], list[PlantState]]:
+    """All, and those that are up. Joining two parts is quicker than joining every group."""
+    cut, states, up = len(plant.groups) * 2 // 3, [], []
+    first, second = _combinations(plant.groups[:cut]), _combinations(plant.groups[cut:])
+    for text, early in first:
+        text, every = text + ", " * bool(text), early | second[0][1]  # its copies need not grow
+        row = [plant_state(text + more, early, late) for more, late in second]
+        up += [state for state in row if plant.is_up_with(every | state.late)]
+        states += row
+    return states, up
 
 
 @contextmanager
@@ -65,11 +69,11 @@ def _no_collections() -> Iterator[None]:
             gc.enable()
 
 
-def _combinations(groups: tuple[Group, ...]) -> list[tuple[str, tuple[int, ...], dict[str, int]]]:
-    """Each choice of the numbers of working units: as text, in order, and by name."""
+def _combinations(groups: tuple[Group, ...]) -> list[tuple[str, dict[str, int]]]:
+    """Each choice of the numbers of working units: as text and by name."""
     names = [group.name for group in groups]
     return [
-        (", ".join(map(tally, groups, counts)), counts, dict(zip(names, counts, strict=True)))
+        (", ".join(map(tally, groups, counts)), dict(zip(names, counts, strict=True)))
         for counts in product(*(range(group.count, -1, -1) for group in groups))
     ]
 

@@ -9,19 +9,19 @@ from .rules import Condition, Units
 class PlantState(str):
     """Text, so that it reads alike in a table, a diagram and a file."""
 
-    __slots__ = ("counts", "names")  # a plant may have very many states
-    names: tuple[str, ...]
-    counts: Sequence[int]
+    __slots__ = ("early", "late")  # two parts of `working`, which very many states can share
+    early: dict[str, int]
+    late: dict[str, int]
 
     @property
     def working(self) -> dict[str, int]:
         """The number of working units in each group."""
-        return dict(zip(self.names, self.counts, strict=True))
+        return self.early | self.late
 
 
-def plant_state(text: str, names: tuple[str, ...], counts: Sequence[int]) -> PlantState:
+def plant_state(text: str, early: dict[str, int], late: dict[str, int]) -> PlantState:
     state = PlantState(text)
-    state.names, state.counts = names, counts
+    state.early, state.late = early, late
     return state
 
 
@@ -42,8 +42,8 @@ class Namer:
             parts.append("queue " + ", ".join(self.plant.names[g] for g in now.queue))
         if self.tests > 1:
             parts.append(f"before test {now.test + 1}")
-        counts = [units.working for units in now.units]
-        return plant_state("; ".join(parts), self.plant.names, counts)
+        working = {name: x.working for name, x in zip(self.plant.names, now.units, strict=True)}
+        return plant_state("; ".join(parts), working, {})
 
 
 def _group(group: Group, units: Units) -> str:

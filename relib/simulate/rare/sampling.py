@@ -80,7 +80,9 @@ class Sampler:
         spread = np.sqrt(squares.sum())
         with np.errstate(divide="ignore", invalid="ignore"):
             known = slack(*(x.mean for x in parts)) if slack else 0
-            guessed = [(_unguessed(formula, parts, x) / value - 1) / _T for x in totals if x.guessed]
+            guessed = [
+                (_unguessed(formula, parts, x) / value - 1) / _T for x in totals if x.guessed
+            ]
         error = float(np.linalg.norm([spread, known, *guessed, 2 / min(roots, default=np.inf)]))
         nothing = parts[-1].roots > 0 and not 0 < value < np.inf
         uneven = spread > 2 * _FINE and squares.max() > 0.3 * squares.sum()
