@@ -35,14 +35,16 @@ def product_model(plant: Plant) -> Model:
     shape = [group.count + 1 for group in plant.groups]
     failed = np.indices(shape, np.min_scalar_type(max(shape))).reshape(len(shape), -1)
     moves = sorted(  # the solvers are quicker on sorted arcs
-        ((after - before) * prod(shape[g + 1 :]), g, before, float(rate))
+        ((after - before) * prod(shape[g + 1 :]), g, before, rate)
         for g, group in enumerate(plant.groups)
         for before, after, rate in _moves(plant, group)
     )
     step, group, before, rate = map(np.array, zip(*moves, strict=True))
     possible = before.astype(failed.dtype) == failed[group].T
     source, move = np.divmod(np.flatnonzero(possible), len(moves))
-    return from_builder(Builder.of_rates(states, source, source + step[move], rate[move]), up)
+    return from_builder(
+        Builder.of_rates(states, source, source + step[move], rate.astype(float)[move]), up
+    )
 
 
 def _states(plant: Plant) -> tuple[list[PlantState], list[PlantState]]:
