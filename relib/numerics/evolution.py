@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -12,8 +13,16 @@ from ..values import Floats, Indices
 from .signed import Resolvent, Unsettled
 
 _TERMS = 14
-_EXPLICIT = 6000  # the fastest rate times a step, up to which Taylor's series is the cheaper
+_EXPLICIT = 2000  # the fastest rate times a step, up to which Taylor's series is the cheaper
 _CHECK, _EASY, _MOST = 4, 40, 80  # vectors in a Krylov basis
+
+
+@dataclass
+class Logbook:
+    """What ever finer grids of one problem have cost so far, and taught."""
+
+    work: float = 0  # in entries of a sparse factor
+    first_step: float = np.inf  # a longer one has failed
 
 
 class Squares:
@@ -83,10 +92,12 @@ class Krylov:
         mass: Floats,
         first_step: float,
         tolerance: float,
-        most_sweeps: float,
+        most_work: float,
+        log: Logbook,
     ) -> None:
         self.resolvent, self.mass = cache(partial(Resolvent, rates, level=level)), mass
-        self.first_step, self.tolerance, self.sweeps_left = first_step, tolerance, most_sweeps
+        self.first_step, self.tolerance = first_step, tolerance
+        self.log, self.most_work = log, log.work + most_work
         self.columns, x = rates.T.tocsr(), np.random.default_rng(0).normal(size=len(mass))
         for _ in range(12):  # the power method, on Q / its largest entry
             x = self.columns @ (x / norm(x) / abs(rates.data).max()) + 1e-100
@@ -98,7 +109,8 @@ class Krylov:
     ) -> tuple[Floats, Floats]:
         """As for `Squares`. The values settle long before x does, which matters if it `goes_on`."""
         values = np.tile(x @ readout, (len(times), 1))
-        now, step = 0.0, min(self.first_step, 200 * times[times > 0].min(initial=np.inf))
+        soonest = times[times > 0].min(initial=np.inf)
+        now, step = 0.0, min(self.first_step, self.log.first_step, 200 * soonest)
         while now < times[-1]:
             end = times[-1] if now + 2 * step > times[-1] else now + step
             due = (now < times) & (times <= end)
@@ -108,7 +120,11 @@ class Krylov:
                 values[due], now = read[:-1], end
                 step *= 16 if size <= _EASY / 2 else 4 if size <= _EASY else 1
             else:
-                step, self.explicit = (end - now) / 4, 2 * _EXPLICIT
+                step = (end - now) / 4
+                if self.fastest * step < 2 * _EXPLICIT:
+                    self.explicit = 6 * _EXPLICIT
+                if not now:
+                    self.log.first_step = step
         return values, x
 
     def _step(
@@ -116,7 +132,7 @@ class Krylov:
     ) -> tuple[Floats, Floats, int] | None:
         """The values, x at the last time, and the size of the basis. None if it is too long."""
         if (length := self.fastest * times[-1]) < self.explicit:
-            self._charge(length / 10)
+            self._charge(length / 7)
             return *taylor(self.columns, x, times, readout, 1 / self.fastest), _EASY
         scale, before, changes = norm(x), np.zeros((len(times), 0)), [np.inf]
         shift = 2.0 ** round(math.log2(24 / times[-1]))
@@ -160,6 +176,6 @@ class Krylov:
             basis[m] = new / small[m - 1, m]
 
     def _charge(self, sweeps: float) -> None:
-        self.sweeps_left -= sweeps
-        if self.sweeps_left < 0:
+        self.log.work += sweeps * (self.columns.nnz + 1e5)
+        if self.log.work > self.most_work:
             raise Unsettled("the time is too long beside the model's cycles")

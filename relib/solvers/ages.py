@@ -77,8 +77,8 @@ class Age:
 
     def phases(self, grid: Grid) -> Phases:
         with quietly():
-            edges = self._edges(grid) if self.mean else np.zeros(1)
-            cells = self._cells(edges, grid.nodes) if self.mean else []
+            edges, nodes = self._edges(grid) if self.mean else (np.zeros(1), [])
+            cells = self._cells(edges, nodes) if self.mean else []
             at_once = self._rings(np.array([-1.0, 0.0]))
         blocks = [cell.inside for cell in cells]
         ageing = linalg.block_diag(*blocks) if cells else np.empty((0, 0))
@@ -98,8 +98,12 @@ class Age:
         chances = np.array([masses.sum() for _, masses in at_once])
         return _after_instant(found, chances, _INSTANT * grid.first) if chances.any() else found
 
-    def _edges(self, grid: Grid) -> Floats:
-        """Equal steps in log(1 + a (ratio - 1) / first) / log(ratio) + bulk * share spent by a."""
+    def _edges(self, grid: Grid) -> tuple[Floats, list[int]]:
+        """Equal steps in log(1 + a (ratio - 1) / first) / log(ratio) + bulk * share spent by a.
+
+        With them come the nodes in each cell. One that a corner cuts short has fewer, or it would
+        be the stiffest.
+        """
         end, further = (self.marks[np.argmax(self.rest <= x)] for x in (grid.tail, grid.tail**2))
         if further > 4 * end:  # a long tail, of which the last cell can hold little
             end = further
@@ -115,16 +119,19 @@ class Age:
         if 0 < len(corners) <= grid.nodes:  # g is smoother where a cell ends at each corner
             apart = abs(edges[1:-1, None] / corners - 1).min(axis=1) > 0.1 / (1 + grid.bulk)
             edges = np.union1d(edges[np.r_[True, apart, True]], corners)
-        return edges
+        lengths = np.minimum(np.diff(np.interp(edges, ages, position)) / steps[1], 1)
+        return edges, np.ceil(grid.nodes * lengths**0.6 - 1e-6).clip(min=2).astype(int).tolist()
 
-    def _cells(self, edges: Floats, nodes: int) -> list["_Cell"]:
+    def _cells(self, edges: Floats, nodes: list[int]) -> list["_Cell"]:
         panels = np.union1d(self.marks, edges)
         (times, weights), rings = self._time(panels), self._rings(panels)
         cells = []
-        for (low, high), left in zip(pairwise(edges), self.survival(edges[1:]), strict=True):
+        for (low, high), left, n in zip(
+            pairwise(edges), self.survival(edges[1:]), nodes, strict=True
+        ):
             own = (low < times) & (times <= high)
             rung = [(t[mine], p[mine]) for t, p in rings for mine in [(low < t) & (t <= high)]]
-            cells.append(_cell(low, high, left, (times[own], weights[own]), rung, nodes))
+            cells.append(_cell(low, high, left, (times[own], weights[own]), rung, n))
         return cells
 
     def _time(self, panels: Floats) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..model import Arcs, Form
 from ..model.form import Start, StateIndex
+from ..numerics.evolution import Logbook
 from ..values import Floats, Indices
 from .ages import Age, Grid, Phases
 from .kernel import live_arcs
@@ -43,7 +44,7 @@ class Layout:
         for arc in self.arcs.tolist():
             self.leaving[int(form.arcs.source[arc])].append(arc)
         self.axes = {i: self._axes(i) for i in self.states}
-        age = cache(Age)
+        self.log, age = Logbook(), cache(Age)
         self.ages = {
             axis: age(tuple(form.clocks[c].law for c in axis))
             for axes in self.axes.values()

@@ -30,6 +30,7 @@ _LEVELS = [
     Grid(8, 0.001, 1.8, 32, 1e-14),
     Grid(8, 3e-4, 1.5, 60, 1e-16),
 ]
+_SPARE = 3e8  # work that may go into more digits than are needed: two or three seconds
 
 
 class Goal(NamedTuple):
@@ -60,6 +61,7 @@ def refine(
     cheap, found = most / (8 if goal.kinked else 25), list[Numbers]()
     error, enough, obstacle = np.array(np.inf), False, ""
     count = 0  # of the first values, if the others have settled
+    last = 1, 0.0  # the size of the last grid, and the work before it
     regular = any(age.is_narrow() for age in layout.ages.values())
     for level in _LEVELS:
         # Kinks need fine cells at all ages, and still finer ones at first would only add stiffness.
@@ -68,6 +70,11 @@ def refine(
         if (size := layout.size(phases)) > (cheap if enough else most):
             obstacle = obstacle or f"the next grid would have {size:,} phases"
             break
+        work, (last_size, work_before) = layout.log.work / patience, last
+        ahead = (work - work_before) * min((size / last_size) ** 2.5, 10)
+        if enough and work + ahead > _SPARE:
+            break
+        last = size, work
         try:
             expansion = layout.expand(phases)
             if first_few and count:

@@ -99,6 +99,7 @@ class Course:
 
     def __init__(self, layout: Layout, expansion: Expansion, gains: Floats, lumps: Floats) -> None:
         form, held, self.tolerance = expansion.form, expansion.held, layout.tolerance
+        self.log = layout.log
         regular = [age.mean for age in layout.ages.values() if age.is_narrow()]
         self.step = 4 * min(regular, default=np.inf)
         self.instant = max((x.instant for x in expansion.phases.values()), default=0)
@@ -155,7 +156,8 @@ class Course:
     def _mover(self, own: Indices, count: float) -> Squares | Krylov:
         rates, mass = self.rates[own][:, own], 1.0 * (own < len(self.state))
         if rates.shape[0] <= min(300 + 20 * count, 1200):
+            self.log.work += len(own) ** 2 * (len(own) / 4 + 2 * count)
             return Squares(rates.toarray())
         tolerance = min(self.tolerance, 2e-4) / (1 + count)
-        sweeps = limits.operations / (300 * (rates.nnz + 1e5))
-        return Krylov(rates, self.level[own], mass, self.step, tolerance, sweeps)
+        most = limits.operations / 300
+        return Krylov(rates, self.level[own], mass, self.step, tolerance, most, self.log)
