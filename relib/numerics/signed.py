@@ -16,7 +16,8 @@ from ..errors import ModelError
 from ..values import Floats, Indices, Numbers
 
 _SMALL = 1000  # states that are simply factored whole
-_STEPS, _PASSES = 600, 6  # of the iteration
+_STEPS = 600  # of the iteration
+_PASSES = [1e-8] * 5 + [3e-7]  # their tolerances: rounding may hold up the last digit
 Sweep = Callable[[Numbers], Numbers]
 
 
@@ -114,14 +115,14 @@ def _by_flows(resolvent: Resolvent, flows: Floats) -> Floats:
     def scaled(change: Numbers) -> Numbers:
         return resolvent.returning(change * scale) / scale
 
-    for _ in range(_PASSES):
+    for tolerance in _PASSES:
         for _ in range(3):
             flows = resolvent.back @ (x := resolvent.onward(flows / flows.sum()))
         after, *twins = (resolvent.returning(flows * k) / k for k in (1, 1.1, 1.3, 1.7))
         rounding = abs(twins - after).sum(axis=0)
         scale = abs(resolvent.back) @ abs(x) + 1e9 * rounding + 1e-250
         missing = (after - flows) / scale
-        if abs(missing).max() <= 1e-8:
+        if abs(missing).max() <= tolerance:
             return x / x.sum()
         solve = _FixedPoints(len(flows), flows.dtype)
         if (change := solve(scaled, missing, 1e-9 * (1 + float(norm(missing))))) is None:

@@ -33,6 +33,7 @@ class Grid(NamedTuple):
     ratio: float  # of each cell's end to its start
     bulk: float  # further cells, spread over the ages at which time is spent
     tail: float  # the share of the mean time that the last cell may hold
+    oldest: float = np.inf  # an age that no clock reaches in the time asked for
 
 
 class Phases(NamedTuple):
@@ -107,6 +108,7 @@ class Age:
         end, further = (self.marks[np.argmax(self.rest <= x)] for x in (grid.tail, grid.tail**2))
         if further > 4 * end:  # a long tail, of which the last cell can hold little
             end = further
+        end = min(end, max(grid.oldest, grid.first) * grid.ratio**1.5)
         ages = np.union1d(self.marks[self.marks <= end], np.linspace(0, end, 500))
         position = np.log1p(ages * (grid.ratio - 1) / grid.first) / np.log(grid.ratio)
         spent = np.interp(ages, self.marks, self.spent) / self.mean

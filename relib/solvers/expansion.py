@@ -84,10 +84,16 @@ class Layout:
     def most_clocks(self) -> int:
         return len(self.axes[self.busiest()])
 
+    @cached_property
+    def most_running(self) -> int:
+        """With those that are held."""
+        held = {i: {self.timer(arc) for arc in self.leaving[i]} & self.held for i in self.states}
+        return max(len(self.axes[i]) + len(held[i]) for i in self.states)
+
     @property
     def tolerance(self) -> float:
         """The relative error that is promised for so many clocks."""
-        return 1e-5 if self.most_clocks <= 2 else 1e-3
+        return 1e-5 if self.most_running <= 2 else 1e-3
 
     @property
     def is_bounded(self) -> bool:

@@ -89,7 +89,7 @@ def mean_reward(form: Form, rewards: Rewards, over: Value) -> Result:
         return course.follow(timetable, end, np.eye(n + k, k, -n)).ravel()
 
     goal = _priced(rewards, 10)._replace(kinked=_is_kinked(layout))
-    return _total(rewards, refine(layout, solve, goal, "the mean", effort=10))
+    return _total(rewards, refine(layout, solve, goal, "the mean", effort=10, end=end[0]))
 
 
 def chance_at(form: Form, inside: Mask, t: Value | Times) -> Curve:
@@ -213,7 +213,9 @@ def _chances(layout: Layout, inside: Mask, times: Floats, keeps_digits: bool = T
         return weights @ course.follow(timetable, samples, gains).ravel()
 
     goal = Goal(need, aim if len(instants) < 200 else need, kinked=_is_kinked(layout))
-    found = refine(layout, solve, goal, "a probability", effort=10, first_few=solve)
+    found = refine(
+        layout, solve, goal, "a probability", effort=10, end=distinct[-1], first_few=solve
+    )
     return np.clip(found, 0, 1)[which]
 
 

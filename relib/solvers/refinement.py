@@ -30,7 +30,17 @@ _LEVELS = [
     Grid(8, 0.001, 1.8, 32, 1e-14),
     Grid(8, 3e-4, 1.5, 60, 1e-16),
 ]
-_SPARE = 3e8  # work that may go into more digits than are needed: two or three seconds
+# Near kinks it takes several fine grids to confirm a value, so those follow each other closely.
+_KINKED_LEVELS = [
+    *_LEVELS[:7],
+    *(
+        Grid(7 + k % 2, 0.02 / 1.6**k, 1 + 2.3 / 1.2**k, 6 * 1.33**k, 1e-8 / 10**k)
+        for k in range(9)
+    ),
+]
+# Shares of `limits.operations`, in work as a `Logbook` counts it: for more digits than are needed,
+# and for kinks, where much more work seldom helps. They are two or three seconds, and about ten.
+_SPARE, _KINKS = 3e-4, 1.5e-3
 
 
 class Goal(NamedTuple):
@@ -48,31 +58,37 @@ def refine(
     what: str,
     effort: float = 1,
     doubt: str = "",
+    end: float = np.inf,
     first_few: Callable[[Expansion, int], Numbers] | None = None,
 ) -> Numbers:
     """The values on the last grid. `effort` is the cost of `solve` beside that of a balance.
 
-    With a `doubt`, a value that has no right digit is refused for that reason. If it saves
-    work to solve for the `first_few` values alone, the last are left as they are once they settle.
+    With a `doubt`, a value that has no right digit is refused for that reason. No time after the
+    `end` is asked for. If it saves work to solve for the `first_few` values alone, the last are
+    left as they are once they settle.
     """
     tolerance = layout.tolerance
-    patience = 1 if layout.most_clocks <= 2 else 6  # three clocks may take longer
-    most = limits.operations / 5e6 / max(effort / patience, 1) ** 0.5
-    cheap, found = most / (8 if goal.kinked else 25), list[Numbers]()
+    patience = 1 if layout.most_running <= 2 else 10  # three clocks may take longer
+    most = limits.operations / 5e6 * min(patience / effort, 2) ** 0.5  # memory sets that bound
+    cheap = min(most, limits.operations / 5e6) / (8 if goal.kinked else 25)
     error, enough, obstacle = np.array(np.inf), False, ""
+    found = list[Numbers]()
     count = 0  # of the first values, if the others have settled
     last = 1, 0.0  # the size of the last grid, and the work before it
+    oldest = end * float(max([1, *layout.form.speeds.values()]))
     regular = any(age.is_narrow() for age in layout.ages.values())
-    for level in _LEVELS:
+    for level in _KINKED_LEVELS if goal.kinked else _LEVELS:
         # Kinks need fine cells at all ages, and still finer ones at first would only add stiffness.
         first = _first_cell(layout, 0.77 * level.first**0.5 if goal.kinked else level.first)
-        phases = layout.phases(level._replace(first=first))
+        phases = layout.phases(level._replace(first=first, oldest=oldest))
         if (size := layout.size(phases)) > (cheap if enough else most):
             obstacle = obstacle or f"the next grid would have {size:,} phases"
             break
-        work, (last_size, work_before) = layout.log.work / patience, last
-        ahead = (work - work_before) * min((size / last_size) ** 2.5, 10)
-        if enough and work + ahead > _SPARE:
+        work, (last_size, work_before) = layout.log.work / min(patience, 4), last
+        ahead = (work - work_before) * min((size / last_size) ** 2.5, 6)
+        if len(found) >= 3 and work + ahead > limits.operations * (
+            _SPARE if enough else _KINKS if goal.kinked else 1
+        ):
             break
         last = size, work
         try:
@@ -110,7 +126,7 @@ def refine(
         worst = np.argmax(error / (need + 1e-300))
         warnings.warn(
             f"{what} may be off by {error[worst]:.0e}, since the ages of {_clocks(layout)} are "
-            "not resolved; check it with relib.simulate",
+            "not resolved; raise relib.limits.operations, or check it with relib.simulate",
             AccuracyWarning,
             stacklevel=5,
         )
@@ -131,13 +147,15 @@ def _error(found: list[Numbers]) -> Floats:
     steady = ((steps > 0.15) & (steps < 0.5)).sum(axis=0) == 2
     ratio = np.clip(np.nan_to_num(ratio), 0, np.where(steps[-1] < 0, 0.6, 0.95))
     unsteady = np.maximum(last * np.maximum(2, 2 * ratio / (1 - ratio)), before / 2)
+    if earlier:  # values that only wander have no trend to extrapolate
+        unsteady = np.minimum(unsteady, 4 * abs(changes).max(axis=0))
     return np.where(steady, last, unsteady)
 
 
 def _error_near_kinks(found: list[Numbers]) -> Floats:
     """There values wander, or stall for a level and look converged. So three changes count."""
     changes = abs(np.diff(found[-4:], axis=0))[::-1]
-    return (changes.T * [3, 1 / 2, 1 / 8][: len(changes)]).max(axis=-1)
+    return (changes.T * [3, 1, 1 / 3][: len(changes)]).max(axis=-1)
 
 
 def _first_cell(layout: Layout, quantile: float) -> float:
