@@ -200,6 +200,23 @@ def test_three_clocks_at_once():
         assert measure(plant) == pytest.approx(measure(in_stages(plant)), rel=1e-3)
 
 
+def test_tested_units_beside_one_that_wears():
+    """With a crew each the two groups are independent, and a test makes a third clock."""
+    valve = rl.Group("valve", 3e-4, rl.Weibull(shape=3.5, scale=24), test=168)
+    pump = rl.Group("pump", rl.Weibull(shape=2, scale=800), FIXED(24))
+    times = [100, 340, 1000, 2020]
+    right = np.prod([rl.availability(rl.system([x]), times) for x in (valve, pump)], axis=0)
+    found = rl.availability(rl.system([valve, pump]), times)
+    np.testing.assert_allclose(found, right, rtol=0, atol=1e-4)
+
+
+def test_early_times_need_no_old_ages():
+    """Three skewed repairs, whose tails reach a million times further than the question."""
+    groups = [rl.Group(str(i), 0.05, rl.Lognormal(mu=i, sigma=2)) for i in range(3)]
+    right = np.prod([rl.availability(rl.system([x]), [2, 10]) for x in groups], axis=0)
+    np.testing.assert_allclose(rl.availability(rl.system(groups), [2, 10]), right, atol=1e-3)
+
+
 def test_two_fitters_with_fixed_repairs_agree_with_simulation():
     plant = rl.system([rl.Group("u", 0.05, FIXED(8), count=4, need=2, common=0.004)], crews=2)
     assert rl.simulate.mtsf(plant, runs=100_000, seed=1).agrees(rl.mtsf(plant))

@@ -9,6 +9,7 @@ from scipy import stats
 
 import relib as rl
 from relib import simulate
+from relib.simulate.rare.thinning import copied
 
 fixed, Group = rl.Deterministic, rl.Group
 pytestmark = pytest.mark.filterwarnings("error::relib.AccuracyWarning", "error::RuntimeWarning")
@@ -174,6 +175,77 @@ def test_two_crews_under_a_heavy_load(units, rate, measure, arguments):
     model = rl.system([Group("unit", rate, rl.Erlang(k=2, rate=0.2), count=units)], crews=2)
     right = getattr(rl, measure)(staged_queue(units, rate, 0.2), **arguments)
     check(measure, model, right, **arguments)
+
+
+def test_a_queue_behind_two_long_repairs_of_three():
+    """A repair is slow with a chance of 1 in 50, so an exact chain can count the slow ones."""
+    units, rate, chances, means = 20, 0.04, (0.98, 0.02), (8, 300)
+    exponential = stats.make_distribution(stats.expon)()
+    law = stats.Mixture([mean * exponential for mean in means], weights=chances)
+    rows = []
+    for failed in range(units + 1):
+        for slow in range(min(failed, 3) + 1):
+            quick = min(failed, 3) - slow
+            moves = [(1, slow, rate * (failed < units), failed < 3)]
+            moves += [(-1, slow, quick / means[0], failed > 3)]
+            moves += [(-1, slow - 1, slow / means[1], failed > 3)]
+            for step, left, flow, starts in (move for move in moves if move[2]):
+                for more, chance in enumerate(chances if starts else [1]):
+                    rows.append(((failed, slow), (failed + step, left + more), flow * chance))
+    right = rl.unavailability(rl.Model(rows, up=lambda state: state[0] < units))
+    model = rl.system([Group("unit", rate, law, count=units, spare=0)], crews=3)
+    check("unavailability", model, right)
+
+
+def test_unavailability_early_on_behind_a_deep_queue():
+    model = rl.system([Group("unit", 0.01, fixed(8), count=16, need=4, spare=0.3)], crews=1)
+    check("unavailability", model, rl.unavailability(model, 300), t=300)
+
+
+def test_unavailability_at_a_time_counts_units_that_failed_before():
+    """A tenth of it comes from histories with an earlier failure, which are easily lost."""
+    model = rl.system([Group("unit", 1e-7, 1.0, count=3, need=2)])
+    found = [simulate.unavailability(model, 3.5e5, rare=True, seed=i) for i in range(5)]
+    assert np.mean([x.value for x in found]) == pytest.approx(3e-14, rel=0.012)
+
+
+def test_a_repair_that_outlasts_thousands_of_tests():
+    """Both units wait for the same test, a uniform time away, and are then repaired apart."""
+    rate, mean = 1e-8, exp(4)
+    model = rl.system([Group("valve", rate, rl.Lognormal(mu=2, sigma=2), count=2, test=1)])
+    check("unavailability", model, rate**2 * (1 / 3 + mean + mean**2))
+
+
+def test_skipped_tests_keep_their_calendar():
+    model = rl.system([Group("valve", 1e-9, fixed(0), test=24)])
+    check("unavailability", model, 1e-9 * np.array([1, 23]), t=[24 * 7 + 1, 24 * 7 + 23])
+
+
+def test_the_interval_allows_for_histories_that_were_not_waited_for():
+    """With a crew each only the mean repair matters, but one may outlast thousands of events."""
+    groups = [Group("slow", 1e-6, rl.Lognormal(mu=2, sigma=2)), Group("busy", 0.1, 1.0)]
+    model = rl.system(groups, works=lambda working: any(working.values()))
+    with pytest.warns(rl.AccuracyWarning, match="raise max_events"):
+        found = simulate.unavailability(model, rare=True, seed=1, max_events=1e7)
+    assert found.agrees(1e-6 * exp(4) / 11)
+
+
+def test_a_system_that_is_often_down_is_left_to_plain_histories():
+    model = rl.system([Group("unit", 0.04, rl.Erlang(k=2, rate=0.2), count=12)], crews=2)
+    check("unavailability", model, rl.unavailability(staged_queue(12, 0.04, 0.2)))
+
+
+def test_thinning_keeps_each_groups_promise_and_each_historys_mean():
+    rng, root = np.random.default_rng(0), np.arange(1000)
+    x, kept = rng.uniform(0.05, 3, 1000) * rng.choice([0.1, 1], 1000), np.zeros(1000)
+    for _ in range(2000):
+        chosen, factor = copied(rng, root, x)
+        now = np.bincount(chosen, x[chosen] * factor, 1000)
+        by_group = (now - x).reshape(-1, 100).sum(axis=0)
+        light = (x * (x < 0.5)).reshape(-1, 100).sum(axis=0)
+        assert abs(by_group[light >= 0.1]).max() < 1e-12
+        kept += now / 2000
+    assert abs(kept - x).max() < 0.06
 
 
 def test_a_freak_repair_outlasts_many_visits_to_the_common_state():

@@ -1,5 +1,6 @@
 """Finding a point of regeneration, from a few short histories."""
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -47,7 +48,9 @@ def find_mark(reach: Reach, among: Mask, steps: int) -> Mark | None:
     times = np.where(ticks[:, i], left[:, i], np.nan)[held[:, i]]
     mark = Mark(state[i], entry[i], times, time / cycles, len(who) / len(visits), 1)
     share = len(visits) / mark.may_follow(machine, entry).sum()
-    return Mark(mark.state, mark.arc, mark.left, mark.time, mark.steps, share)
+    visits = visits[np.argsort(who[visits], kind="stable")]
+    lengths = np.diff(begin[visits])[np.diff(who[visits]) == 0]
+    return replace(mark, share=share, spread=(lengths / mark.time).std())
 
 
 def periodic(reach: Reach) -> Mask:

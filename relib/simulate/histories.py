@@ -1,7 +1,7 @@
 """Thousands of histories of a model, advanced together one event at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
 
@@ -39,6 +39,7 @@ class Mark:
     time: float  # the rough length of a cycle
     steps: float  # and its number of events
     share: float  # of the arcs that `may_follow`, those that do lead to it
+    spread: float = field(default=0, kw_only=True)  # the deviation of a cycle's length, over `time`
 
     def entries(self, rng: np.random.Generator, root: Indices) -> tuple[Indices, Floats]:
         """The arc by which each history begins a cycle, and `left` by slot and history."""

@@ -59,7 +59,7 @@ def down_at(machine: Machine, options: Options, times: Floats) -> Estimate:
 
     def at(t: float) -> Estimate:
         plain = partial(finite.at_times, machine, inside=down, t=np.array(t))
-        if found := if_common(plain, machine, best, options):
+        if found := if_common(plain, machine, best, options, t):
             return found
         _warn_of_wear_out(reach, best)
         if mark is None or t < max(smooth, _MANY * mark.time):
@@ -75,7 +75,7 @@ def down_share(machine: Machine, options: Options, period: float | None) -> Esti
     reach, down = Reach(machine), ~machine.form.up
     sampler, mark, always = Sampler(reach, options), best_mark(reach, reach.lasting), down | ~down
     plain = partial(_plain_share, machine, period)
-    if found := if_common(plain, machine, mark, options):
+    if found := if_common(plain, machine, mark, options, period):
         return found
     if period is not None:
         _warn_of_wear_out(reach, mark)

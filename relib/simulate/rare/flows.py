@@ -7,8 +7,6 @@ from ...values import Floats, Indices
 from ..sketch import solver
 from .goal import TINY
 
-_PRIORS = 3, 30, 300  # visits; more are needed if by chance the stakes grew round some loop
-
 
 class Flows:
     """A stake is a weight times a guessed value. A place is a state at some stage of the period."""
@@ -30,19 +28,22 @@ class Flows:
             self._sum_moves()
         self._moves.append((source, target, stake))
 
-    def came_true(self, earned: Floats, onward: sparse.csr_array, narrow: bool) -> Floats:
+    def came_true(
+        self, earned: Floats, onward: sparse.csr_array, prior: float, exact: bool
+    ) -> Floats:
         """By place, the share c of its stakes that came true.
 
         held * c = earned + the sum of passed * c after each move.
-        A few more visits pass their stake `onward`, or have `earned` it, in the given proportions.
+        `prior` more visits pass their stake `onward`, or have `earned` it, in these proportions.
         """
         self._sum_moves()
         ones = np.ones(len(earned))
         usual = np.divide(self._held, self.visits, ones.copy(), where=self.visits > 0)
-        for visits in _PRIORS if self._earned.any() else ():
+        # More visits are needed if by chance the stakes grew round some loop.
+        for visits in (prior, 10 * prior, 100 * prior) if self._earned.any() else ():
             scale = visits * usual / (earned + onward.sum(axis=1) + TINY)
             moves = self._passed + sparse.diags_array(scale) @ onward
-            solve = solver(moves, self._held + visits * usual, narrow, ones)
+            solve = solver(moves, self._held + visits * usual, exact, ones)
             if (((c := solve(self._earned + scale * earned)) >= 0) & (c < np.inf)).all():
                 return np.where(c > 0, c, 1)
         return ones

@@ -118,7 +118,8 @@ class Guide:
         earned[:, 0] = markov.earned + self.goal.final / self.goal.end
         stages = np.eye(self._stages) + 0.3 * np.eye(self._stages, k=-1)  # time may pass in a move
         onward = sparse.kron(markov.chain.moves(n) * self._rough, stages, "csr")
-        change = np.log(flows.came_true(earned.ravel(), onward, markov.narrow))
+        exact, caution = (n <= 64, 30) if self._final else (markov.narrow, 3)
+        change = np.log(flows.came_true(earned.ravel(), onward, caution, exact))
         self._learnt = self._learnt + change.reshape(n, -1)
         self._far = self._far * np.exp(change[:: self._stages])
         return float(np.sqrt(np.cov(change, aweights=flows.visits + TINY, ddof=0)))

@@ -67,7 +67,8 @@ def blurring_mark(reach: Reach, best: Mark | None) -> tuple[Mark | None, float]:
     """A mark whose cycles lose any rhythm, and the time by which they have.
 
     After n steps whose spread is c of their mean, a rhythm is down to exp(-2 pi^2 c^2 n). The steps
-    may be those of laws that are all wide, or exponential waits with no clock running.
+    may be those of laws that are all wide, or exponential waits with no clock running. Cycles of
+    very uneven length have no beat of their own, but only those of the laws.
     """
     machine, idle = reach.machine, reach.machine.held == 0
     if best is None or not idle[machine.target[machine.starts]].all():
@@ -76,7 +77,8 @@ def blurring_mark(reach: Reach, best: Mark | None) -> tuple[Mark | None, float]:
         return best, 20 * machine.typical[:-1].max()
     if not (mark := best if idle[best.state] else find_mark(reach, reach.lasting & idle, 1000)):
         return None, np.inf
-    return mark, 5 * mark.time * (mark.time * machine.rate[mark.state]) ** 2
+    beat = min(mark.time, machine.typical[:-1].sum()) if mark.spread > 0.7 else mark.time
+    return mark, 5 * mark.time * (beat * machine.rate[mark.state]) ** 2
 
 
 def _is_wide(law: Numeric) -> bool:

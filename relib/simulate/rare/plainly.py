@@ -16,6 +16,7 @@ from ..plan import Options, Plan
 
 Simulation = Callable[[Plan], Estimate]
 _ENOUGH = 0.02  # a relative standard error
+_PEEK = 500  # events
 
 
 def if_trusted(simulate: Simulation, plan: Plan) -> Estimate | None:
@@ -26,13 +27,15 @@ def if_trusted(simulate: Simulation, plan: Plan) -> Estimate | None:
 
 
 def if_common(
-    simulate: Simulation, machine: Machine, mark: Mark | None, options: Options
+    simulate: Simulation, machine: Machine, mark: Mark | None, options: Options, end: float | None
 ) -> Estimate | None:
-    """A precise estimate, if cycles are long and the system is often down."""
+    """A precise estimate, if cycles are long, the system is often down, and any `end` is near."""
     if "runs" in options or (mark and mark.steps < 15):
         return None
-    stays = islice(run(machine, np.random.default_rng(0), 100, Course(), np.inf), 500)
-    if sum(np.sum(~machine.form.up[x.state]) for x in stays) < 500:
+    stays = list(islice(run(machine, np.random.default_rng(0), 100, Course(), np.inf), _PEEK))
+    if sum(np.sum(~machine.form.up[x.state]) for x in stays) < _PEEK:  # 1% of the stays
+        return None
+    if (end or 0) * len(stays) * (1 + machine.slots) > 6e4 * np.median(stays[-1].begin):
         return None
     plan = Plan(**options)
     found = if_trusted(simulate, replace(plan, runs=OVERHEAD, max_events=plan.max_events / 4))

@@ -145,6 +145,7 @@ class Sampler:
             assert flows
             if (change := total.guide.learn(flows)) < 0.5 or self._effort > _PATIENCE / 2:
                 break
+            few = int(np.clip(_PATIENCE / 10 / total.cost, few, min(10 * few, total.batch)))
         total.is_rough = self._fixed or change > 1 or total.guessed > _FINE * total.sums.sum()
         if self._fixed:
             self._grow(total, self._plan.runs)

@@ -37,6 +37,7 @@ class Tally:
         """Count one step, in units of a plain history's event."""
         guide = self._guide
         each = 1.2 + slots * (1.7 if guide.overlap else 0.7 if guide.may_hurry else 0.3)
+        each += 0.6 * guide.is_long
         self.overhead += 2.5 * OVERHEAD * each
         self.effort += (2.5 * OVERHEAD + histories) * each
 
