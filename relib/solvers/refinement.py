@@ -86,9 +86,8 @@ def refine(
             break
         work, (last_size, work_before) = layout.log.work / min(patience, 4), last
         ahead = (work - work_before) * min((size / last_size) ** 2.5, 6)
-        if len(found) >= 3 and work + ahead > limits.operations * (
-            _SPARE if enough else _KINKS if goal.kinked else 1
-        ):
+        share = _SPARE if enough else _KINKS if goal.kinked else 1
+        if len(found) >= 3 and work + ahead > share * limits.operations:
             break
         last = size, work
         try:

@@ -155,8 +155,9 @@ class Course:
 
     def _mover(self, own: Indices, count: float) -> Squares | Krylov:
         rates, mass = self.rates[own][:, own], 1.0 * (own < len(self.state))
-        if rates.shape[0] <= min(300 + 20 * count, 1200):
-            self.log.work += len(own) ** 2 * (len(own) / 4 + 2 * count)
+        dense = len(own) ** 2 * (len(own) / 4 + 2 * count)
+        if len(own) <= 1200 and (len(own) <= 500 + 20 * count or dense < self.log.work):
+            self.log.work += dense
             return Squares(rates.toarray())
         tolerance = min(self.tolerance, 2e-4) / (1 + count)
         most = limits.operations / 300

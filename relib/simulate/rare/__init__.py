@@ -5,6 +5,7 @@
 
 Here the totals that `sampling` gathers become measures: over cycles between `marks`, by `renewal`
 over many cycles, and in `stages` where a model passes for good from one kind of cycle to another.
+Where failure is common, they are found `plainly`.
 """
 
 from collections.abc import Callable
