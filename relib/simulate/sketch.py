@@ -27,7 +27,7 @@ def solver(
     Pivots stay on the diagonal, so that tiny entries keep their digits. Unless `exact`, some
     Gauss-Seidel sweeps from the `guess` must do.
     """
-    scale = np.divide(1, out, np.zeros(len(out)), where=out > 0)
+    scale = np.divide(1, out, np.zeros(len(out)), where=out > 1e-300)
     moves = sparse.diags_array(scale) @ rates
     direct, order = (moves, "COLAMD") if exact else (sparse.tril(moves), "NATURAL")
     matrix = sparse.csc_array(sparse.eye_array(len(out)) * (1 + 1e-14) - direct)

@@ -26,6 +26,7 @@ class OneClock:
         self._slot, self._state = np.nonzero(held)
         self._law, self._fastest = machine.law[held], machine.speed.max(initial=1)
         self._lasts = goal.rate[machine.form.up].any()  # then the reward is the time that it takes
+        self._is_fixed = machine.low == machine.high
         cells = int(np.clip(3e5 / (1 + len(self._law)), 12, 64))
         self.grid = Grid(machine.laws, machine.typical, min(brief, goal.end), cells)
 
@@ -98,12 +99,14 @@ class OneClock:
 
         But two long repairs side by side take no more time than the longer.
         """
-        never = (self._goal.end * (1 + ROUNDING) - now) * self._fastest
         pair = self.pair[: len(left)].take(state, axis=1)
         law = self._machine.law[: len(left)].take(state, axis=1)
-        logs = between(
-            self._factors, pair, self.grid.place(law, np.where(left > never, np.inf, left))
-        )
+        logs = between(self._factors, pair, self.grid.place(law, left))
+        if self._goal.end < np.inf:
+            # A clock that outlasts the end counts as the longest, but a long tail must not add.
+            never = left > (self._goal.end * (1 + ROUNDING) - now) * self._fastest
+            longest, fixed = self._factors[:, -2].take(pair), self._is_fixed.take(law)
+            logs = np.where(never & (fixed | (longest < logs)), longest, logs)
         found = logs.sum(axis=0)
         if self._lasts:
             found = np.minimum(found, logs.max(axis=0, initial=0))
