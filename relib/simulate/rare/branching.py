@@ -45,7 +45,7 @@ def grow(
     while len(crowd.arc):
         state = machine.target.take(crowd.arc)
         worth = guide.worth(state, crowd.left, crowd.now)
-        crowd = crowd._replace(value=guide.value(state, worth))
+        crowd = crowd._replace(value=guide.value(state, crowd.left, crowd.now, worth))
         stake = crowd.weight * crowd.value
         if tally.flows and parents:
             tally.flows.move(_place(guide, parents).take(parent), _place(guide, crowd), stake)
@@ -190,7 +190,7 @@ def _haste(guide: Guide, crowd: Crowd, rate: Floats, window: Floats) -> Floats:
     state = guide.machine.target.take(arc)
     left = guide.clocks.run_down(state, left, np.append(step, np.zeros(len(unknown))))
     later, before[unknown] = np.split(
-        guide.value(state, guide.worth(state, left, now)), [len(step)]
+        guide.value(state, left, now, guide.worth(state, left, now)), [len(step)]
     )
     loss = np.maximum(np.log(before) - np.log(later), 0)
     haste[timed] = np.minimum(loss, 0.8 * rate * step + 6 * step / window) / step

@@ -86,9 +86,9 @@ class Draws:
         masses, edges = guide.grid.masses[law], guide.grid.edges[law]
         slot, states, left, now = (x.repeat(edges.shape[1], -1) for x in (slot, state, left, now))
         left[slot, np.arange(edges.size)] = edges.ravel()
-        worth = guide.worth(states, left, now).reshape(edges.shape)
-        worth = np.maximum(worth[:, :-1], worth[:, 1:]) + 1e-300
-        value = guide.value(state[:, None], worth)
+        worth = guide.worth(states, left, now)
+        both = np.reshape([worth, guide.value(states, left, now, worth)], (2, *edges.shape))
+        worth, value = np.maximum(both[..., :-1], both[..., 1:]) + 1e-300
         worth, value = (x / x.max(axis=1, keepdims=True) + 1e-200 for x in (worth, value))
         long = masses * edges[:, 1:]
         rises = np.average(worth, 1, long) > 1.05 * np.average(worth, 1, masses)

@@ -1,5 +1,7 @@
 """A rough guess at the reward that a history has yet to earn. It steers the histories."""
 
+from copy import copy
+
 import numpy as np
 from scipy import sparse
 
@@ -44,8 +46,10 @@ class Guide:
         rough = [*map(markov.reward, chains)]
         plain, timed = zip(*map(self._one.solve, chains, rough, [lump] * len(chains)), strict=True)
         mixed = np.tensordot(shares, plain, 1)
-        self._one.adopt(mixed, np.tensordot(shares, timed, 1))
-        self._far, self._rough = (plain[-1] - mixed).clip(min=0), rough[-1]
+        self._one.adopt(mixed, near := np.tensordot(shares, timed, 1))
+        self._far, self._rough = copy(self._one), rough[-1]
+        pairs = (plain[-1], mixed), (timed[-1], near)
+        self._far.adopt(*(np.maximum(whole - part, 1e-6 * part) for whole, part in pairs))
         if goal.end < np.inf:
             self._times, rewards = markov.near_the_end(chains[0])
             base = mixed if self._final else rough[0]
@@ -72,9 +76,12 @@ class Guide:
         learnt = between(self._learnt, state, stage) if self._final else self._learnt.take(state)
         return np.exp((found + learnt).clip(max=600)) * (found > NOTHING)
 
-    def value(self, state: Indices, worth: Floats) -> Floats:
+    def value(self, state: Indices, left: Floats, now: Floats, worth: Floats) -> Floats:
         """With what lies far ahead counted in full."""
-        return worth + self._far.take(state) * (worth > 0) + 1e-300
+        if self.sight == 1:
+            return worth + 1e-300
+        far = self._far.worth(state, left, now) + self._learnt.take(state)
+        return worth + np.exp(far.clip(max=600)) * (worth > 0) + 1e-300
 
     def place(self, state: Indices, now: Floats) -> Indices:
         """The guess is corrected by state, and also by the time to go if the reward comes last."""
@@ -121,7 +128,6 @@ class Guide:
         exact, caution = (n <= 64, 30) if self._final else (markov.narrow, 3)
         change = np.log(flows.came_true(earned.ravel(), onward, caution, exact))
         self._learnt = self._learnt + change.reshape(n, -1)
-        self._far = self._far * np.exp(change[:: self._stages])
         return float(np.sqrt(np.cov(change, aweights=flows.visits + TINY, ddof=0)))
 
     def _look_ahead(self) -> tuple[list[Chain], list[float]]:

@@ -33,13 +33,13 @@ def if_common(
     if "runs" in options or (mark and mark.steps < 15):
         return None
     stays = list(islice(run(machine, np.random.default_rng(0), 100, Course(), np.inf), _PEEK))
-    if sum(np.sum(~machine.form.up[x.state]) for x in stays) < _PEEK:  # 1% of the stays
+    if sum(np.sum(~machine.form.up[x.state]) for x in stays) < 100:  # one stay in 500
         return None
     if (end or 0) * len(stays) * (1 + machine.slots) > 6e4 * np.median(stays[-1].begin):
         return None
     plan = Plan(**options)
     found = if_trusted(simulate, replace(plan, runs=OVERHEAD, max_events=plan.max_events / 4))
-    if found and (error := _error(found)) > _ENOUGH and error < 10 * _ENOUGH:
+    if found and (error := _error(found)) > _ENOUGH and error < 5 * _ENOUGH:
         found = if_trusted(simulate, replace(plan, runs=int(OVERHEAD * (error / 0.017) ** 2)))
     return found if found and _error(found) <= _ENOUGH else None
 
