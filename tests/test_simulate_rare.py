@@ -216,6 +216,23 @@ def test_a_repair_that_outlasts_thousands_of_tests():
     check("unavailability", model, rate**2 * (1 / 3 + mean + mean**2))
 
 
+def test_a_test_that_ends_a_cycle_is_not_skipped():
+    groups = [
+        Group("valve", 7e-4, rl.Weibull(shape=2, scale=1), count=2, test=730),
+        Group("pump", 2e-3, stats.triang(0.3, 12, 24), count=3),
+    ]
+    model = rl.system(groups, crews=1, halts=True)
+    check("mtsf", model, rl.mtsf(model))
+
+
+def test_a_failure_during_two_repairs_that_will_end_together():
+    """After a shock, the pump may fail before either repair ends. Half of that comes from ties."""
+    times = np.array([6.2, 7.8, 39.4, 77.2, 100])
+    groups = [Group("pump", 4e-7, 1e4), Group("unit", 0, rl.Empirical(times), count=3, common=3e-8)]
+    model = rl.system(groups, crews=2, halts=True, works=lambda working: any(working.values()))
+    check("unavailability", model, 3e-8 * 4e-7 * np.mean(np.minimum.outer(times, times) ** 2) / 2)
+
+
 def test_skipped_tests_keep_their_calendar():
     model = rl.system([Group("valve", 1e-9, fixed(0), test=24)])
     check("unavailability", model, 1e-9 * np.array([1, 23]), t=[24 * 7 + 1, 24 * 7 + 23])

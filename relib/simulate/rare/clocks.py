@@ -20,7 +20,7 @@ class Clocks:
         slot, state = machine.winner[arcs] - 1, machine.source[arcs]
         others = np.where((slots != slot) & (machine.law[:, state] >= 0), slots, -1)
         matters = (machine.keep[:, arcs] != others).any(axis=0) | (machine.target[arcs] != state)
-        matters |= goal.lump[arcs] > 0
+        matters |= (goal.lump[arcs] > 0) | (False if goal.stops is None else goal.stops[arcs])
         self._period = np.where(machine.low == machine.high, machine.low, np.nan)  # by law
         self.idle: Mask = (self._period[machine.law] > 0) & machine.running  # by slot and state
         self.idle[slot[matters], state[matters]] = False
@@ -40,8 +40,8 @@ class Clocks:
         window, winner = waits.min(axis=0, initial=np.inf), np.ones(len(state), int)
         if len(left) > 1:
             winner += first_true(waits == window)
-            if machine.may_tie:
-                winner = machine.break_ties(rng, state, winner, waits, left)
+            if machine.may_tie:  # other branches end sooner, and need the times as they are
+                winner = machine.break_ties(rng, state, winner, waits, left.copy())
         return window, winner
 
     def run_down(self, state: Indices, left: Floats, wait: Floats) -> Floats:
