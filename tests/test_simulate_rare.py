@@ -233,6 +233,13 @@ def test_a_failure_during_two_repairs_that_will_end_together():
     check("unavailability", model, 3e-8 * 4e-7 * np.mean(np.minimum.outer(times, times) ** 2) / 2)
 
 
+def test_a_period_that_mostly_ends_before_the_long_run_begins():
+    """Cycles begin only once the unit that is never repaired has failed."""
+    groups = [Group("valve", 2e-5, fixed(10), count=2, test=48), Group("frame", 1e-5)]
+    model = rl.system(groups, halts=True)
+    check("unavailability", model, rl.unavailability(model, over=1000), over=1000)
+
+
 def test_skipped_tests_keep_their_calendar():
     model = rl.system([Group("valve", 1e-9, fixed(0), test=24)])
     check("unavailability", model, 1e-9 * np.array([1, 23]), t=[24 * 7 + 1, 24 * 7 + 23])

@@ -50,7 +50,7 @@ def find_mark(reach: Reach, among: Mask, steps: int) -> Mark | None:
     share = len(visits) / mark.may_follow(machine, entry).sum()
     visits = visits[np.argsort(who[visits], kind="stable")]
     lengths = np.diff(begin[visits])[np.diff(who[visits]) == 0]
-    return replace(mark, share=share, spread=(lengths / mark.time).std())
+    return replace(mark, share=share, spread=(lengths / mark.time).std(), delay=first[met].mean())
 
 
 def periodic(reach: Reach) -> Mask:

@@ -40,6 +40,7 @@ class Mark:
     steps: float  # and its number of events
     share: float  # of the arcs that `may_follow`, those that do lead to it
     spread: float = field(default=0, kw_only=True)  # the deviation of a cycle's length, over `time`
+    delay: float = field(default=0, kw_only=True)  # the rough time until its first visit
 
     def entries(self, rng: np.random.Generator, root: Indices) -> tuple[Indices, Floats]:
         """The arc by which each history begins a cycle, and `left` by slot and history."""

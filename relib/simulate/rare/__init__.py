@@ -32,8 +32,6 @@ from .renewal import rate_at, reward_by
 from .sampling import Formula, Sampler
 from .stages import Stages, busy_marks
 
-_MANY = 20  # cycles in a period, from which on the renewal equation does better than following it
-
 
 def mtsf(machine: Machine, options: Options) -> Estimate:
     reach, up = Reach(machine), machine.form.up
@@ -63,7 +61,7 @@ def down_at(machine: Machine, options: Options, times: Floats) -> Estimate:
         if found := if_common(plain, machine, best, options, t):
             return found
         _warn_of_wear_out(reach, best)
-        if mark is None or t < max(smooth, _MANY * mark.time):
+        if mark is None or t < max(smooth, _long(mark)):
             return sampler.estimate(np.sum, sampler.total(replace(goal, end=t)))
         lost = replace(_time_in(machine, down, mark), end=t)
         return _from_cycles(sampler, lost, down | ~down, partial(rate_at, t))
@@ -166,10 +164,15 @@ def _each(times: Floats, at: Callable[[float], Estimate]) -> Estimate:
 
 def _by_then(sampler: Sampler, goal: Goal, mark: Mark | None, alive: Mask) -> Estimate:
     """The reward up to the goal's end, of histories that stop on leaving the states `alive`."""
-    if mark is None or goal.end < _MANY * mark.time:
+    if mark is None or goal.end < _long(mark):
         return sampler.estimate(np.sum, sampler.total(goal))
     formula = partial(reward_by, goal.end, bool(goal.lump.any()))
     return _from_cycles(sampler, replace(goal, mark=mark), alive, formula)
+
+
+def _long(mark: Mark) -> float:
+    """A period that is nearly all cycles, and so many that they are better not followed."""
+    return max(20 * mark.time, 10 * mark.delay)
 
 
 def _from_cycles(sampler: Sampler, goal: Goal, alive: Mask, formula: Formula) -> Estimate:

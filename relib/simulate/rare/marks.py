@@ -111,4 +111,6 @@ def _find_crossing(reach: Reach, among: Mask) -> Crossing | None:
     arcs, times = arc[here[usable]][order], np.where(kept, left, np.nan)[:, usable][:, order]
     time, steps = np.sum(end - begin, where=end < np.inf) / len(arcs), len(who) / len(arcs)
     first = np.append(0, counts.cumsum())
-    return Crossing(home, arcs[0], bounds, time, steps, usable.mean(), first, arcs, times, in_step)
+    passing = (reach.label[machine.target[machine.starts]] != reach.label[home]).any()
+    fields = home, arcs[0], bounds, time, steps, usable.mean(), first, arcs, times, in_step
+    return Crossing(*fields, delay=passing * np.median(stays[0].begin))

@@ -24,6 +24,7 @@ def _cycles(end: float, fatal: bool, w0: Floats, w: Floats, g0: Floats, g: Float
     """U, since all time is spent somewhere: t = W0(t) + (w * U)(t) + the time since a failure."""
     step, n = end / (len(w) - 1), np.arange(len(w))
     time, spent = n * step - (w0.cumsum() - w0 / 2), w
+    time[-1] -= w0[-1] / 2  # all of the last lies before the end
     if fatal:  # the reward is the chance of failure, whose integral is the time since
         late = 0.5 if step * g.sum() < w.sum() else 1  # the trapezium rule, where it is stable
         time = time - step * ((g0.cumsum() - g0 / 2).cumsum() - (1 - late) * g0.cumsum())
