@@ -210,6 +210,11 @@ def test_tested_units_beside_one_that_wears():
     np.testing.assert_allclose(found, right, rtol=0, atol=1e-4)
 
 
+def test_repairs_at_once_add_nothing_to_a_tiny_unavailability():
+    groups = [rl.Group("fuse", 2e-6, FIXED(0)), rl.Group("pump", 1e-5, FIXED(2), count=2)]
+    np.testing.assert_allclose(rl.unavailability(rl.system(groups)), (2e-5 / 1.00002) ** 2, 1e-5)
+
+
 def test_early_times_need_no_old_ages():
     """Three skewed repairs, whose tails reach a million times further than the question."""
     groups = [rl.Group(str(i), 0.05, rl.Lognormal(mu=i, sigma=2)) for i in range(3)]

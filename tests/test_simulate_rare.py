@@ -206,7 +206,7 @@ def test_unavailability_at_a_time_counts_units_that_failed_before():
     """A tenth of it comes from histories with an earlier failure, which are easily lost."""
     model = rl.system([Group("unit", 1e-7, 1.0, count=3, need=2)])
     found = [simulate.unavailability(model, 3.5e5, rare=True, seed=i) for i in range(5)]
-    assert np.mean([x.value for x in found]) == pytest.approx(3e-14, rel=0.012)
+    assert np.mean([x.value for x in found]) == pytest.approx(3e-14, rel=0.012, abs=0)
 
 
 def test_a_repair_that_outlasts_thousands_of_tests():

@@ -64,7 +64,8 @@ def long_run_share(form: Form, inside: Mask, until_failure: bool = False) -> Res
 
 def long_run_shares(form: Form) -> Floats | list[Result]:
     def solve(expansion: Expansion) -> Floats:
-        return np.bincount(expansion.state, _shares(expansion), len(form.states))
+        shares = _shares(expansion) * _lasts(expansion)
+        return np.bincount(expansion.state, shares, len(form.states))
 
     goal = _RELATIVE._replace(need=lambda x, tolerance: tolerance * np.maximum(x, 1e-6))
     return np.clip(refine(_settling(form), solve, goal, "a long-run share"), 0, 1)
@@ -165,11 +166,20 @@ def _long_run(expansion: Expansion, rewards: Rewards) -> Floats:
 def _gains(expansion: Expansion, rewards: Rewards) -> Floats:
     """By phase (rows) and reward (columns): the time or the count that is earned per unit time."""
     arcs, n = expansion.form.arcs, len(expansion.state)
-    columns = [1.0 * mask[expansion.state] for _, mask in rewards.by_state]
+    columns = [_lasts(expansion) * mask[expansion.state] for _, mask in rewards.by_state]
     for _, mask in rewards.by_arc:
         counted = np.append(mask, False)[expansion.arc]
         columns.append(np.bincount(arcs.source[counted], arcs.weight[counted], n))
     return np.column_stack(columns)
+
+
+def _lasts(expansion: Expansion) -> Floats:
+    """By phase: 0 if its stay stands for a time of zero, and else 1."""
+    arcs, instant = (
+        expansion.form.arcs,
+        max((x.instant for x in expansion.phases.values()), default=0),
+    )
+    return 1.0 * (np.bincount(arcs.source, arcs.weight, len(expansion.state)) * instant < 0.5)
 
 
 def _priced(rewards: Rewards, slack: float = 1) -> Goal:
