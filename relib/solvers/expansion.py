@@ -31,6 +31,11 @@ class Expansion(NamedTuple):
     held_arc: Indices
     phases: dict[Axis, Phases]
 
+    @property
+    def instant(self) -> float:
+        """The stay that stands for a time of zero, or 0 if no law has such a time."""
+        return max((x.instant for x in self.phases.values()), default=0)
+
 
 class Layout:
     """Which ages each state must remember. The clocks `held` are left to the caller."""

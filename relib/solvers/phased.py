@@ -175,11 +175,8 @@ def _gains(expansion: Expansion, rewards: Rewards) -> Floats:
 
 def _lasts(expansion: Expansion) -> Floats:
     """By phase: 0 if its stay stands for a time of zero, and else 1."""
-    arcs, instant = (
-        expansion.form.arcs,
-        max((x.instant for x in expansion.phases.values()), default=0),
-    )
-    return 1.0 * (np.bincount(arcs.source, arcs.weight, len(expansion.state)) * instant < 0.5)
+    arcs, n = expansion.form.arcs, len(expansion.state)
+    return 1.0 * (np.bincount(arcs.source, arcs.weight, n) * expansion.instant < 0.5)
 
 
 def _priced(rewards: Rewards, slack: float = 1) -> Goal:

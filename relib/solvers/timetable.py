@@ -102,7 +102,7 @@ class Course:
         self.log = layout.log
         regular = [age.mean for age in layout.ages.values() if age.is_narrow()]
         self.step = 4 * min(regular, default=np.inf)
-        self.instant = max((x.instant for x in expansion.phases.values()), default=0)
+        self.instant = expansion.instant
         n, k = gains.shape
         self.state, self.totals = expansion.state, np.arange(n, n + k)
         self.level = np.append(expansion.level, np.full(k, expansion.level[-1] + 1))
