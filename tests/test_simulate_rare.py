@@ -1,5 +1,6 @@
 """rare=True, against formulas and the solvers, at chances that no plain simulation could meet."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from math import comb, exp, prod
 
@@ -177,24 +178,40 @@ def test_two_crews_under_a_heavy_load(units, rate, measure, arguments):
     check(measure, model, right, **arguments)
 
 
-def test_a_queue_behind_two_long_repairs_of_three():
-    """A repair is slow with a chance of 1 in 50, so an exact chain can count the slow ones."""
-    units, rate, chances, means = 20, 0.04, (0.98, 0.02), (8, 300)
+def mixed_queue(units, rate, crews, means):
+    """Cold spares whose repairs are exponential with one of these means, and the unavailability.
+
+    That comes from a chain of the units failed and the means of the repairs under way.
+    """
+
+    def moves(state):
+        failed, busy = state
+        changes = [(1, busy, rate)] * (failed < units)
+        changes += [(-1, busy[:i] + busy[i + 1 :], 1 / mean) for i, mean in enumerate(busy)]
+        for step, rest, flow in changes:
+            if len(rest) == min(failed + step, crews):
+                yield (failed + step, rest), flow
+                continue
+            for mean, chance in means.items():
+                yield (failed + step, tuple(sorted((*rest, mean)))), flow * chance
+
     exponential = stats.make_distribution(stats.expon)()
-    law = stats.Mixture([mean * exponential for mean in means], weights=chances)
-    rows = []
-    for failed in range(units + 1):
-        for slow in range(min(failed, 3) + 1):
-            quick = min(failed, 3) - slow
-            moves = [(1, slow, rate * (failed < units), failed < 3)]
-            moves += [(-1, slow, quick / means[0], failed > 3)]
-            moves += [(-1, slow - 1, slow / means[1], failed > 3)]
-            for step, left, flow, starts in (move for move in moves if move[2]):
-                for more, chance in enumerate(chances if starts else [1]):
-                    rows.append(((failed, slow), (failed + step, left + more), flow * chance))
-    right = rl.unavailability(rl.Model(rows, up=lambda state: state[0] < units))
-    model = rl.system([Group("unit", rate, law, count=units, spare=0)], crews=3)
-    check("unavailability", model, right)
+    law = stats.Mixture([mean * exponential for mean in means], weights=[*means.values()])
+    chain = rl.Model.explore((0, ()), moves, up=lambda state: state[0] < units)
+    model = rl.system([Group("unit", rate, law, count=units, spare=0)], crews=crews)
+    return model, rl.unavailability(chain)
+
+
+def test_a_queue_behind_two_long_repairs_of_three():
+    check("unavailability", *mixed_queue(20, 0.04, 3, {8: 0.98, 300: 0.02}))
+
+
+def test_four_crews_whose_repairs_may_outlast_hundreds_of_events():
+    means = {0.1: 0.6, 0.6: 0.3, 3: 0.085, 15: 0.0138, 80: 0.0011, 300: 0.0001}
+    model, right = mixed_queue(6, 0.6, 4, means)
+    found = simulate.unavailability(model, rare=True, seed=1)
+    assert found.agrees(right)
+    assert found.high - found.low < 0.1 * right
 
 
 def test_unavailability_early_on_behind_a_deep_queue():
@@ -245,13 +262,33 @@ def test_skipped_tests_keep_their_calendar():
     check("unavailability", model, 1e-9 * np.array([1, 23]), t=[24 * 7 + 1, 24 * 7 + 23])
 
 
-def test_the_interval_allows_for_histories_that_were_not_waited_for():
+@pytest.mark.parametrize("repair", [rl.Lognormal(mu=2, sigma=2), stats.lomax(1.5, scale=10)])
+def test_the_interval_allows_for_histories_that_were_not_waited_for(repair):
     """With a crew each only the mean repair matters, but one may outlast thousands of events."""
-    groups = [Group("slow", 1e-6, rl.Lognormal(mu=2, sigma=2)), Group("busy", 0.1, 1.0)]
+    groups = [Group("slow", 1e-6, repair), Group("busy", 0.1, 1.0)]
+    model = rl.system(groups, works=lambda working: any(working.values()))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rl.AccuracyWarning)
+        found = simulate.unavailability(model, rare=True, seed=1, max_events=1e7)
+    assert found.agrees(1e-6 * float(rl.laws.as_law(repair).mean) / 11)
+    assert found.stderr < 0.06 * found.value
+
+
+def test_a_freak_repair_that_no_history_sees_out_warns():
+    """It holds a twentieth of the answer, and nothing shows how well the guide values it."""
+    law = stats.rv_discrete(values=([10, 10**8], [1 - 6e-9, 6e-9]))
+    groups = [Group("slow", 1e-12, law), Group("busy", 0.1, 1.0)]
     model = rl.system(groups, works=lambda working: any(working.values()))
     with pytest.warns(rl.AccuracyWarning, match="raise max_events"):
         found = simulate.unavailability(model, rare=True, seed=1, max_events=1e7)
-    assert found.agrees(1e-6 * exp(4) / 11)
+    assert found.agrees(1e-12 * 10.6 / 11)
+
+
+def test_unavailability_at_a_time_behind_fixed_repairs_by_crews_that_are_often_idle():
+    """Ninety repair times on, it is that of the long run, where only the mean repair matters."""
+    model = rl.system([Group("unit", 0.15, fixed(8), count=12, spare=0)])
+    shares = stats.poisson.pmf(range(13), 1.2)
+    check("unavailability", model, shares[-1] / shares.sum(), t=720)
 
 
 def test_a_system_that_is_often_down_is_left_to_plain_histories():

@@ -49,16 +49,15 @@ def grow(
         stake = crowd.weight * crowd.value
         if tally.flows and parents:
             tally.flows.move(_place(guide, parents).take(parent), _place(guide, crowd), stake)
-        if over := stake.sum() < tally.may_guess(budget):
-            tally.guessed = stake.sum()
-            tally.add(crowd.root, _place(guide, crowd), crowd.now, stake)
+        if guess := tally.guess(stake.sum(), budget):
+            tally.add(crowd.root, _place(guide, crowd), crowd.now, guess * stake)
         elif tally.effort > budget:
             raise OutOfEvents(min(len(state) / roots, 1))
         else:
             crowd = _balanced(guide, rng, crowd, parent, _zeal(guide, crowd, worth, tally, roots))
         if tally.flows:
             tally.flows.hold(_place(guide, crowd), crowd.weight * crowd.value)
-        if over or not len(crowd.arc):
+        if guess or not len(crowd.arc):
             break
         parents = _drawn(draws, machine, crowd)
         crowd, parent = _offspring(guide, rng, parents, tally)

@@ -12,7 +12,7 @@ _STOCK = 128
 
 
 class Rows(NamedTuple):
-    """By kind of history and cell of the law's grid. Row i's cumulative chances end at i + 1."""
+    """By kind of history and cell of the law's grid."""
 
     usual: Floats  # cumulative, in proportion to mass times value, without the favoured cells
     bold: Floats  # cumulative
@@ -69,8 +69,7 @@ class Draws:
         rows = np.array([self._kinds.setdefault(x, len(self._kinds)) for x in kinds.tolist()])
         if len(new := first[rows >= known]):
             usual, bold, *rest = self._tilt(slot[new], state[new], left[:, new], now[new])
-            offset = known + np.arange(len(new))[:, None]
-            added = offset + usual.cumsum(axis=1), offset + bold.cumsum(axis=1), *rest
+            added = usual.cumsum(axis=1), bold.cumsum(axis=1), *rest
             if (size := len(self._kinds)) > self._table.shape[1]:
                 self._table = np.pad(self._table, [(0, 0), (0, size), (0, 0)])
             self._table[:, known:size] = added
@@ -88,12 +87,15 @@ class Draws:
         left[slot, np.arange(edges.size)] = edges.ravel()
         worth = guide.worth(states, left, now)
         both = np.reshape([worth, guide.value(states, left, now, worth)], (2, *edges.shape))
-        worth, value = np.maximum(both[..., :-1], both[..., 1:]) + 1e-300
+        worth, value = both[..., :-1] + both[..., 1:] + 1e-300
         worth, value = (x / x.max(axis=1, keepdims=True) + 1e-200 for x in (worth, value))
         long = masses * edges[:, 1:]
         rises = np.average(worth, 1, long) > 1.05 * np.average(worth, 1, masses)
         long, stakes = np.where(rises[:, None], long, masses), _shares(masses * value)
-        bold = 0.65 * _shares(masses * worth) + 0.25 * _shares(long) + 0.1 * _shares(masses)
+        gain = masses * (worth - 1.5 * np.average(worth, 1, masses)[:, None]).clip(min=0)
+        gain = np.where(gain.any(axis=1, keepdims=True), gain, masses)
+        bold = 0.45 * _shares(masses * worth) + 0.3 * _shares(gain) + 0.15 * _shares(long)
+        bold += 0.1 * _shares(masses)
         favoured = 2 * stakes < bold
         share = np.divide(stakes, bold, 0 * stakes, where=favoured)
         scale = np.average(value, 1, masses)[:, None] / value
@@ -105,6 +107,5 @@ def _shares(x: Floats) -> Floats:
 
 
 def _cells(rng: np.random.Generator, cumulative: Floats, row: Indices) -> Indices:
-    cells = cumulative.shape[1]
-    found = np.searchsorted(cumulative.ravel(), row + rng.random(len(row)), side="right")
-    return (found - row * cells).clip(0, cells - 1)
+    cumulative = cumulative.take(row, axis=0)
+    return (cumulative > rng.random((len(row), 1)) * cumulative[:, -1:]).argmax(axis=1)

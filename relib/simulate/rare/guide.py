@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 from scipy import sparse
 
-from ...values import Floats, Indices
+from ...values import Floats, Indices, Mask
 from ..histories import Mark
 from ..machine import ROUNDING
 from ..reach import Reach
@@ -37,8 +37,10 @@ class Guide:
         self.brief, self.may_hurry = markov.brief, markov.irregular.any() and not self._final
         self._one = OneClock(reach, goal, self.brief)
         self.grid, self.clocks = self._one.grid, Clocks(reach, goal)
+        self._followed = self._long_clocks()
         self.overlap, lump = self._foresee_overlaps(), goal.lump.copy()
         if self.overlap and not self._final:
+            self._one.abreast = self._followed  # a product of their factors is far too high
             arcs, *_, goes_on = markov.chain
             lump[arcs] += goes_on * self.overlap.prospect(arcs, goal.end)
 
@@ -65,6 +67,11 @@ class Guide:
     def is_long(self) -> bool:
         return self.sight < 1 or self.zoom > 1
 
+    @property
+    def misjudges_the_end(self) -> bool:
+        """Whether the value of a long history fails to fall as its time runs out."""
+        return self.is_long and self.goal.end < np.inf
+
     def worth(self, state: Indices, left: Floats, now: Floats) -> Floats:
         """`left` is by slot and history, and nan if yet to be drawn."""
         to_go = self.goal.end - now
@@ -72,7 +79,7 @@ class Guide:
         if self.goal.end < np.inf:
             found += between(self._deadline, state, stage := place_among(self._times, to_go))
         if self.overlap:
-            found = np.maximum(found, self.overlap.worth(state, left, to_go))
+            found = np.logaddexp(found, self.overlap.worth(state, left, to_go))
         learnt = between(self._learnt, state, stage) if self._final else self._learnt.take(state)
         return np.exp((found + learnt).clip(max=600)) * (found > NOTHING)
 
@@ -107,12 +114,16 @@ class Guide:
     ) -> tuple[Indices, Floats]:
         """One number for histories that want like times in these slots, and the times it heeds."""
         kind = self._one.alike.take(self._one.pair[slot, state])
-        times, heeded = [self.goal.end - now], np.zeros(left.shape, bool)
-        if self.overlap:
-            heeded = self.overlap.followed[: len(left)].take(state, axis=1) & (left >= 0)
-            soonest, longest = np.where(heeded, left, np.inf), np.where(heeded, left, 0)
-            times += [soonest.min(axis=0), longest.max(axis=0)]
-        for x, steps in zip(times, (2, 2, 0.7), strict=False):  # for each factor e
+        times, heeded = [(self.goal.end - now, 2.0)], np.zeros(left.shape, bool)
+        if self._followed.any():
+            heeded = self._followed[: len(left)].take(state, axis=1) & (left >= 0)
+            known = np.where(heeded, left, 0)
+            times.append(((longest := known.max(axis=0)) / 10, 1))
+            if self.overlap:
+                times.append((np.where(heeded, left, np.inf).min(axis=0) / 10, 2))
+            if self.overlap and len(left) > 3:
+                times.append((np.where(known < longest, known, 0).max(axis=0) / 30, 1.5))
+        for x, steps in times:  # for each factor e
             kind = kind * 128 + (steps * np.log((30 / self.brief * x).clip(1, 1e27))).astype(int)
         return kind, np.where(heeded, left, np.nan)
 
@@ -144,19 +155,23 @@ class Guide:
         chains = [chain._replace(goes_on=chain.goes_on * (1 - x / _NEAR)) for x in counted]
         return chains, [1, np.sqrt(self.sight), self.sight]
 
-    def _foresee_overlaps(self) -> Overlap | None:
-        """A second guess, if failure may come of two long clocks at once or at a set time.
+    def _long_clocks(self) -> Mask:
+        """By slot and state, the clocks that must be seen together, if there are any.
 
-        Where tails are short, long clocks are well foreseen one at a time.
+        Where tails are short they are well foreseen one at a time, unless the reward comes last.
         """
-        machine, goal, grid = self.machine, self.goal, self.grid
+        machine, grid = self.machine, self.grid
         tails = (grid.masses * (grid.edges[:, 1:] > 6 * machine.typical[:-1, None])).sum(axis=1)
         followed = np.append(tails > 1e-9, False)[machine.law]
         if self._final:
             followed = self._markov.irregular.copy()
         followed[MOST:] = False
-        most = followed.sum(axis=0).max(initial=0)
-        if most < (1 if self._final else 2) or goal.rate[machine.form.up].any():
+        return followed & (followed.sum(axis=0).max(initial=0) >= (1 if self._final else 2))
+
+    def _foresee_overlaps(self) -> Overlap | None:
+        """A second guess, if failure may come of two long clocks at once or at a set time."""
+        machine, goal, grid, followed = self.machine, self.goal, self.grid, self._followed
+        if not followed.any() or goal.rate[machine.form.up].any():
             return None
         edges = grid.edges[np.unique(machine.law[followed])]
         last = goal.end if self._final else min(edges[:, -1].max(), goal.end)

@@ -77,7 +77,7 @@ def blurring_mark(reach: Reach, best: Mark | None) -> tuple[Mark | None, float]:
         return best, 20 * machine.typical[:-1].max()
     if not (mark := best if idle[best.state] else find_mark(reach, reach.lasting & idle, 1000)):
         return None, np.inf
-    beat = min(mark.time, machine.typical[:-1].sum()) if mark.spread > 0.7 else mark.time
+    beat = min(mark.time, machine.typical[:-1].sum()) if mark.spread > 0.4 else mark.time
     return mark, 5 * mark.time * (beat * machine.rate[mark.state]) ** 2
 
 

@@ -25,7 +25,9 @@ class OneClock:
         self.pair = np.where(held, held.cumsum().reshape(held.shape) - 1, -1)  # by slot and state
         self._slot, self._state = np.nonzero(held)
         self._law, self._fastest = machine.law[held], machine.speed.max(initial=1)
-        self._lasts = goal.rate[machine.form.up].any()  # then the reward is the time that it takes
+        # By slot and state, the clocks of which only the longest counts: two long repairs side by
+        # side take no more time than the longer.
+        self.abreast = held & goal.rate[machine.form.up].any()
         self._is_fixed = machine.low == machine.high
         cells = int(np.clip(3e5 / (1 + len(self._law)), 12, 64))
         self.grid = Grid(machine.laws, machine.typical, min(brief, goal.end), cells)
@@ -95,10 +97,7 @@ class OneClock:
         return x[-n:], x[:-n].reshape(-1, pairs).T
 
     def worth(self, state: Indices, left: Floats, now: Floats) -> Floats:
-        """The logarithm of the guess, in which each clock gives a factor.
-
-        But two long repairs side by side take no more time than the longer.
-        """
+        """The logarithm of the guess, in which each clock gives a factor."""
         pair = self.pair[: len(left)].take(state, axis=1)
         law = self._machine.law[: len(left)].take(state, axis=1)
         logs = between(self._factors, pair, self.grid.place(law, left))
@@ -107,7 +106,10 @@ class OneClock:
             never = left > (self._goal.end * (1 + ROUNDING) - now) * self._fastest
             longest, fixed = self._factors[:, -2].take(pair), self._is_fixed.take(law)
             logs = np.where(never & (fixed | (longest < logs)), longest, logs)
-        found = logs.sum(axis=0)
-        if self._lasts:
-            found = np.minimum(found, logs.max(axis=0, initial=0))
-        return self.plain.take(state) + found
+        found = self.plain.take(state)
+        if self.abreast.any():
+            abreast = self.abreast[: len(left)].take(state, axis=1)
+            most = np.where(abreast, logs, -np.inf).max(axis=0, initial=-np.inf)
+            found += np.where(most > -np.inf, most, 0)
+            logs *= ~abreast
+        return found + logs.sum(axis=0)

@@ -36,7 +36,7 @@ class Total:
     origin: Mark | None
     sums: Floats  # by group and time
     roots: int = 0
-    guessed: float = 0  # the part of the sums that stands for unfinished histories
+    doubt: float = 0  # how far the sums may be off for what unfinished histories would earn
     is_rough: bool = False  # then the next roots take the place of these
     cost: float = 0  # of one more root
     overhead: float = 0  # of one more batch
@@ -80,9 +80,7 @@ class Sampler:
         spread = np.sqrt(squares.sum())
         with np.errstate(divide="ignore", invalid="ignore"):
             known = slack(*(x.mean for x in parts)) if slack else 0
-            guessed = [
-                (_unguessed(formula, parts, x) / value - 1) / _T for x in totals if x.guessed
-            ]
+            guessed = [(_unguessed(formula, parts, x) / value - 1) / _T for x in totals if x.doubt]
         error = float(np.linalg.norm([spread, known, *guessed, 2 / min(roots, default=np.inf)]))
         nothing = parts[-1].roots > 0 and not 0 < value < np.inf
         uneven = spread > 2 * _FINE and squares.max() > 0.3 * squares.sum()
@@ -123,10 +121,11 @@ class Sampler:
         if (error := max(float(np.linalg.norm(errors)), 0 if kept.all() else 3 * _FINE)) <= _FINE:
             return {}
         roots, cost, overhead = np.array([(x.roots, x.cost, x.overhead) for x in totals]).T
-        overhead *= np.where(kept, 1, 2)  # the first roots are not waited for as long
+        most = 0.9 * self._plan.max_events / stages - self._effort
+        # The first roots are not waited for as long, and none is waited for beyond the budget.
+        overhead = np.where(kept, overhead, np.minimum(2 * overhead, 0.45 * most))
         spread = errors * np.sqrt(roots)
         shares = spread / np.sqrt(cost) * (spread @ np.sqrt(cost)) * 1.2
-        most = 0.9 * self._plan.max_events / stages - self._effort
         for aim in np.geomspace(_FINE, error, 40):  # the best that can be paid for
             more = (shares / aim**2 - kept).clip(roots - kept, 50 * roots)
             more *= more > kept / 4
@@ -146,7 +145,7 @@ class Sampler:
             if (change := total.guide.learn(flows)) < 0.5 or self._effort > _PATIENCE / 2:
                 break
             few = int(np.clip(_PATIENCE / 10 / total.cost, few, min(10 * few, total.batch)))
-        total.is_rough = self._fixed or change > 1 or total.guessed > _FINE * total.sums.sum()
+        total.is_rough = self._fixed or change > 1 or total.doubt > 2 * _FINE * total.sums.sum()
         if self._fixed:
             self._grow(total, self._plan.runs)
 
@@ -160,13 +159,17 @@ class Sampler:
         jobs = [(size, seed) for seed in self._seeds.spawn(count)]
         tallies = run_all(work, jobs, self._plan.executor, "simulating")
         if learning or total.is_rough:
-            total.sums[:], total.roots, total.guessed, total.is_rough = 0, 0, 0, False
+            total.sums[:], total.roots, total.doubt, total.is_rough = 0, 0, 0, False
         self._effort += sum(tally.effort for tally in tallies)
         total.sums += sum(tally.sums for tally in tallies)
-        total.guessed += sum(tally.guessed for tally in tallies)
-        total.roots, total.overhead = total.roots + count * size, tallies[-1].overhead
-        total.cost = 1 + (tallies[-1].effort - total.overhead) / size + total.overhead / total.batch
-        return tallies[-1].flows
+        total.doubt += sum(tally.doubt for tally in tallies)
+        total.roots += count * size
+        last = tallies[-1]
+        unseen = learning * last.guessed / (last.total or 1)  # later roots are followed further
+        total.overhead = last.overhead * max(1, 6 * unseen)
+        total.cost = (1 + unseen) * (last.effort - last.overhead) / size
+        total.cost += 1 + total.overhead / total.batch
+        return last.flows
 
 
 def _total(guide: Guide | None, origin: Mark | None, bins: int) -> Total:
@@ -175,8 +178,8 @@ def _total(guide: Guide | None, origin: Mark | None, bins: int) -> Total:
 
 
 def _unguessed(formula: Formula, parts: Sequence[Total], total: Total) -> np.float64:
-    """The value if what was guessed of one total came to nothing."""
-    share = total.guessed / total.sums.sum()
+    """The value if what was guessed of one total was too high by all of its doubt."""
+    share = total.doubt / total.sums.sum()
     return np.float64(formula(*(x.mean * (1 - share * (x is total)) for x in parts)))
 
 

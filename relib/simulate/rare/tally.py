@@ -9,6 +9,7 @@ from .goal import GROUPS
 from .guide import Guide
 
 DRAGS = 3e6  # the overhead of some hundreds of steps
+_TESTED = 0.3  # how far off a guess may be, once those like it have been followed to their end
 
 
 class Tally:
@@ -17,7 +18,8 @@ class Tally:
     def __init__(self, guide: Guide, bins: int, learning: bool) -> None:
         self._guide, self.sums = guide, np.zeros((GROUPS, bins + 1))
         self.pace, self.flows = bins / guide.goal.end, Flows(guide.places) if learning else None
-        self.total = self.guessed = self.effort = self.overhead = 0.0
+        self.total = self.guessed = self.doubt = self.effort = self.overhead = 0.0
+        self._course: list[tuple[float, float]] = []  # the stake and the total at each step
 
     def add(self, root: Indices, place: Indices, time: Floats, amount: Floats) -> None:
         earning = np.flatnonzero(amount)
@@ -41,10 +43,31 @@ class Tally:
         self.overhead += 2.5 * OVERHEAD * each
         self.effort += (2.5 * OVERHEAD + histories) * each
 
-    def may_guess(self, budget: float) -> float:
-        """How much reward may be guessed, rather than waited for."""
+    def guess(self, stake: float, budget: float) -> float | None:
+        """What each unit of the stake is worth, if it should be guessed rather than waited for."""
+        self._course.append((stake, self.total))
         if self.effort > budget:
-            return 0.1 * self.total
-        if self.overhead < DRAGS or self._guide.is_long:
-            return 0
-        return (0.1 if self.flows else 0.005) * np.sqrt(self.overhead / DRAGS) * self.total
+            allowed = 0.1
+        elif self.overhead < DRAGS or self._guide.misjudges_the_end:
+            return None
+        elif self.flows:  # the first roots need only show how good the guide is
+            allowed = 0.3 * self.overhead / DRAGS
+        else:
+            allowed = 0.005 * (self.overhead / DRAGS) ** 0.8
+        worth, doubt = self._record()
+        if doubt * worth * stake >= allowed * self.total:
+            return None
+        self.guessed, self.doubt = worth * stake, doubt * worth * stake
+        return worth
+
+    def _record(self) -> tuple[float, float]:
+        """What a unit of stake earned in the later half of the steps, and the doubt of that.
+
+        The less was settled in them, the less they show, until the guide's word must do.
+        """
+        (held, earned), (stake, total) = self._course[len(self._course) // 2], self._course[-1]
+        if stake < 0.85 * held and not self._guide.misjudges_the_end:
+            worth = (total - earned) / (held - stake)
+            if 1 / 4 < worth < 4:
+                return worth, _TESTED + 2 * max(stake / held - 0.5, 0)
+        return 1, 1
