@@ -245,6 +245,14 @@ def test_the_kinks_that_overlapping_repairs_make(lives, repairs):
     np.testing.assert_allclose(rl.availability(rl.system(groups), times), right, rtol=0, atol=1e-4)
 
 
+def test_the_ripples_that_many_observed_repair_times_make():
+    observed = rl.Empirical(np.random.default_rng(1).lognormal(3, 0.5, 30).round(1))
+    groups = [rl.Group("pump", 0.015, observed), rl.Group("fan", 0.004, observed)]
+    times = [10, 15, 20, 25, 30, 40, 60]
+    right = np.prod([rl.availability(rl.system([group]), times) for group in groups], axis=0)
+    np.testing.assert_allclose(rl.availability(rl.system(groups), times), right, rtol=0, atol=1e-4)
+
+
 def test_two_fitters_just_as_the_first_repair_can_end():
     plant = rl.system([rl.Group("u", 0.05, FIXED(8), count=4, need=2)], crews=2)
     right = stats.binom.cdf(2, 4, -np.expm1(-0.05 * np.array([7, 8])))
@@ -292,11 +300,11 @@ def test_the_values_on_both_sides_of_a_jump():
     np.testing.assert_allclose(rl.reliability(model, [9.99, 10, 11]), [1, 0, 0], atol=1e-4)
 
 
-def test_jumps_too_close_to_tell_apart_draw_an_honest_warning():
-    life = rl.Empirical(np.linspace(5, 5.1, 50))
-    model = rl.Model([("on", "off", life, rl.Clock("wear", speed=0.5))], up=["on"])
+def test_close_jumps_are_told_apart_or_draw_an_honest_warning():
+    wear = ("on", "off", rl.Empirical(np.linspace(5, 5.1, 50)), rl.Clock("wear", speed=0.5))
+    assert rl.reliability(rl.Model([wear], up=["on"]), 10.05) == pytest.approx(37 / 50, abs=1e-4)
     with pytest.warns(rl.AccuracyWarning, match=r"off by \de-0[12].*'wear'"):
-        rl.reliability(model, 10.05)
+        rl.availability(rl.Model([wear, ("off", "on", 30.0)], up=["on"]), 10.05)
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,14 @@
 
 Phases get a curve's slow waves right and its quick ones wrong. So the curve is smoothed until only
 the slow ones are left, and fitted by a cubic with kinks at the known instants, smoothed alike.
+Observed times make too many kinks to fit one by one, but their sizes go by their known chances.
 """
 
 import heapq
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
 from ..laws import Atoms, Numeric
 from ..laws.tails import quietly
@@ -18,7 +19,8 @@ from .expansion import Axis, Layout
 
 _CENTRES = np.linspace(-3, 3, 13)  # of the smoothing, in its widths from the time in question
 _REACH = 7.5  # of the samples, likewise
-_LIGHTEST, _MOST_SUMS, _MOST_NEAR = 0.03, 500, 4
+_LIGHTEST, _MOST_SUMS, _MOST_NEAR = 0.03, 500, 4  # of the kinks that are fitted one by one
+_FAINTEST = 2e-4  # the least chance of a time that leaves a ripple
 
 
 class Corner(NamedTuple):
@@ -45,6 +47,13 @@ class Kinks:
         speeds = {(x, layout.speed(i, x)) for i, axes in layout.axes.items() for x in axes}
         self._speeds = sorted((x, speed) for x, speed in speeds if speed and own[x])
         steps = {c._replace(time=c.time / speed) for x, speed in self._speeds for c in own[x]}
+        self._ripples = [
+            (law.times[law.masses >= _FAINTEST] / speed, law.masses[law.masses >= _FAINTEST])
+            for law, speed in dict.fromkeys(
+                (law, speed) for x, speed in self._speeds for law in layout.ages[x].clocks
+            )
+            if isinstance(law, Atoms) and len(law.times) > 1
+        ]
         self._instants, starts = instants, layout.form.start.states.tolist()
         first = {x for i in starts for x in layout.axes[i]}
         # A clock that starts at a random time makes the curve one order smoother. If nothing can
@@ -52,53 +61,66 @@ class Kinks:
         self._jumps = bool(layout.held) or any(c.order < 2 for x in first for c in own[x])
         early = any(layout.timer(arc) < 0 for i in starts for arc in layout.leaving[i])
         early |= any(layout.ages[x].quantile(0.01) < 0.07 * layout.ages[x].mean for x in first)
+        # Ripples that a regular clock sets off are as sharp as jumps, and their fit is poor.
+        regular = self._jumps or any(layout.ages[x].is_narrow() for x in first)
+        self.is_ragged = bool(self._ripples and regular)
         sums = _sums(steps, 2 * end) if early or self._jumps else []
         self._delays, self._chances, self._orders = np.reshape(sums, (-1, 3)).T
 
     def reading(self, phases: dict[Axis, Phases], times: Floats) -> Reading:
-        widths = self._widths(phases)
-        parts = [self._near(t, widths) for t in times]
+        epochs = np.searchsorted(self._instants, times * (1 + 1e-11), side="right")
+        widths = self._widths(phases, np.append(self._delays, times - self._instants[epochs - 1]))
+        by_delay, by_time = np.split(widths, [len(self._delays)])
+        parts = [self._near(*x, by_delay) for x in zip(times, epochs, by_time, strict=True)]
         samples, column = np.unique(np.concatenate([x for x, _ in parts]), return_inverse=True)
         row = np.arange(len(times)).repeat([len(x) for x, _ in parts])
         weights = np.concatenate([x for _, x in parts])
         return Reading(samples, sparse.csr_array((weights, (row, column))))
 
-    def _widths(self, phases: dict[Axis, Phases]) -> Floats:
+    def _widths(self, phases: dict[Axis, Phases], delays: Floats) -> Floats:
         """By delay: a smoothing that hides the waves too quick for the cells that it passes."""
-        widths = np.zeros(len(self._delays))
+        widths = np.zeros(len(delays))
         for axis, speed in self._speeds:
             edges, nodes = np.unique(phases[axis].since, return_counts=True)
             cells = np.diff(np.append(edges, max(self._last[axis], edges[-1])))
             cells = np.maximum.accumulate(cells * (edges < self._last[axis]) / nodes)
-            passed = np.searchsorted(edges, self._delays * speed * (1 - 1e-9)) - 1
+            passed = np.searchsorted(edges, delays * speed * (1 - 1e-9)) - 1
             widths = np.maximum(widths, cells[passed] * (1 + passed) ** (1 / 6) / speed)
         return widths * (2.7 if self._jumps else 1.7)  # a jump has the stronger quick waves
 
-    def _near(self, t: float, widths: Floats) -> tuple[Floats, Floats]:
-        """The samples and their weights for one time."""
-        k = int(np.searchsorted(self._instants, t * (1 + 1e-11), side="right"))
+    def _near(self, t: float, k: int, width: float, widths: Floats) -> tuple[Floats, Floats]:
+        """The samples and their weights for one time, which lies before instant k."""
         since, until = self._instants[k - 1 : k + 1]  # the curve breaks there, and is not blurred
         away = self._instants[max(k - 3, 0) : k, None] + self._delays - t
-        away[abs(away) < 1e-11 * t] = 0
         sizes = self._chances * 0.3**self._orders * (abs(away) < _REACH * widths)
         origin, sum_ = np.unravel_index(np.argsort(-sizes, axis=None)[:_MOST_NEAR], sizes.shape)
         away, sizes, orders = away[origin, sum_], sizes[origin, sum_], self._orders[sum_]
-        if not sizes.any() or orders[0] > self._jumps:
-            return np.array([t]), np.ones(1)
-        width = widths[sum_[0]]
-        if t + min(away[0], 0) < since + 3 * width or t + _REACH * width >= until:
+        if sharp := sizes.any() and orders[0] <= self._jumps:
+            width, sizes = widths[sum_[0]], sizes / sizes[0]
+        ripples = [
+            (since + times[near] - t, masses[near, None] / masses[near].max())
+            for times, masses in self._ripples
+            if (near := abs(since + times - t) < _REACH * width).any()
+        ]
+        first = t + (min(away[0], 0) if sharp else 0)
+        if not (sharp or ripples) or first < since + 3 * width or t + _REACH * width >= until:
             return np.array([t]), np.ones(1)
         step = 2.0 ** np.floor(np.log2(width / 2.5))  # so that times share their samples
         samples = step * np.arange(*np.ceil((t + _REACH * width * np.array([-1, 1])) / step))
         samples = samples[samples > since]
-        powers = np.arange(4)[:, None] - orders
+        shares = linalg.block_diag(np.eye(len(away)), *(x for _, x in ripples))
+        away = np.concatenate([away, *(x for x, _ in ripples)])
+        away[abs(away) < 1e-11 * t] = 0
+        powers = np.arange(4)[:, None] - np.append(orders, [0] * len(ripples))
         scale = np.select([powers == 0, powers == 1, powers == 2], [self._jumps, 1, 0.3])
-        return samples, _weights((samples - t) / width, away / width, scale * sizes / sizes[0])
+        scale *= np.append(sizes, [10] * len(ripples))
+        return samples, _weights((samples - t) / width, away / width, shares, scale)
 
 
-def _weights(samples: Floats, kinks: Floats, scale: Floats) -> Floats:
-    """Those that give the fit's value at 0. `scale` is the likely size of each power of each kink.
+def _weights(samples: Floats, kinks: Floats, shares: Floats, scale: Floats) -> Floats:
+    """Those that give the fit's value at 0.
 
+    The kinks have `shares` in each shape, and `scale` is the likely size of each power of a shape.
     Smoothed, max(z, 0)^p becomes I(p) = z I(p - 1) + (p - 1) I(p - 2), from Phi and z Phi + phi.
     Where kinks are too close to tell apart, the least solution favours the likelier terms.
     """
@@ -109,8 +131,8 @@ def _weights(samples: Floats, kinks: Floats, scale: Floats) -> Floats:
     for p in (2, 3):
         smoothed.append(z * smoothed[-1] + (p - 1) * smoothed[-2])
     cubic = 100 * smoothing @ np.vander(samples, 4, increasing=True)
-    basis = np.hstack([cubic, *(np.array(smoothed) * scale[:, None])])
-    at_zero = (kinks <= 0) * abs(kinks) ** np.arange(4)[:, None] * scale
+    basis = np.hstack([cubic, *(np.array(smoothed) @ shares * scale[:, None])])
+    at_zero = ((kinks <= 0) * abs(kinks) ** np.arange(4)[:, None]) @ shares * scale
     return np.append([100, 0, 0, 0], at_zero) @ np.linalg.pinv(basis, rtol=1e-7) @ smoothing
 
 
@@ -122,12 +144,13 @@ def _corners(law: Numeric) -> list[Corner]:
             sides = law.pdf(np.outer(law.corners, [1 - 1e-9, 1 + 1e-9]))
             steps = abs(np.diff(sides)).ravel() * law.corners > 1e-3
         found = [Corner(t, 1 / len(steps), 2 - x) for t, x in zip(law.corners, steps, strict=True)]
-    return [x for x in found if 0 < x.time < np.inf and x.chance >= _LIGHTEST]
+    return [x for x in found if 0 < x.time < np.inf and x.chance >= _FAINTEST]
 
 
 def _sums(steps: set[Corner], end: float) -> list[Corner]:
     """The likeliest and sharpest sums of these steps."""
     found: dict[str, Corner] = {}
+    steps = {x for x in steps if x.chance >= _LIGHTEST}
     waiting = sorted((x.order, -x.chance, x.time) for x in steps)
     while waiting and len(found) < _MOST_SUMS:
         order, chance, time = heapq.heappop(waiting)

@@ -49,6 +49,7 @@ class Goal(NamedTuple):
     need: Callable[[Floats, float], Floats]  # more draws a warning
     aim: Callable[[Floats, float], Floats]  # more is worth another level, if that is cheap
     kinked: bool = False
+    ragged: bool = False  # then several grids may well agree by chance
 
 
 def refine(
@@ -104,6 +105,7 @@ def refine(
             continue
         if len(found) >= 3:
             error = _error_near_kinks(found) if goal.kinked else _error(found)
+            error *= 3 if goal.ragged else 1
             need, aim = goal.need(abs(found[-1]), tolerance), goal.aim(abs(found[-1]), 1e-5)
             enough = bool((error <= need).all())
             hopeless = (error > 30 * need).any() and size > most / 4
