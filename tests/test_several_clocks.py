@@ -234,8 +234,9 @@ def test_two_fitters_with_fixed_repairs_agree_with_simulation():
         ([0.05, 0.05], [FIXED(8), FIXED(8)]),
         ([0.01, WEAR], [FIXED(8), rl.Empirical([6, 12])]),
         ([0.02, 0.04], [FIXED(8), rl.Lognormal(mu=1, sigma=0.5)]),
+        ([rl.Weibull(shape=1.2, scale=60), 0.01], [FIXED(8), 0.2]),
     ],
-    ids=["fixed", "observed", "skewed"],
+    ids=["fixed", "observed", "skewed", "cusp"],
 )
 def test_the_kinks_that_overlapping_repairs_make(lives, repairs):
     """Units with a crew each are independent, and one alone regenerates."""

@@ -108,7 +108,7 @@ class Age:
         end, further = (self.marks[np.argmax(self.rest <= x)] for x in (grid.tail, grid.tail**2))
         if further > 4 * end:  # a long tail, of which the last cell can hold little
             end = further
-        end = min(end, max(grid.oldest, grid.first) * grid.ratio**1.5)
+        end = min(end, max(grid.oldest, grid.first) * grid.ratio**2.5)
         ages = np.union1d(self.marks[self.marks <= end], np.linspace(0, end, 500))
         position = np.log1p(ages * (grid.ratio - 1) / grid.first) / np.log(grid.ratio)
         spent = np.interp(ages, self.marks, self.spent) / self.mean

@@ -20,7 +20,8 @@ from .expansion import Axis, Layout
 _CENTRES = np.linspace(-3, 3, 13)  # of the smoothing, in its widths from the time in question
 _REACH = 7.5  # of the samples, likewise
 _LIGHTEST, _MOST_SUMS, _MOST_NEAR = 0.03, 500, 4  # of the kinks that are fitted one by one
-_FAINTEST = 2e-4  # the least chance of a time that leaves a ripple
+_CYCLES = 3  # each passes some law without corners, which makes a kink one order smoother
+_FAINTEST = 1e-3  # the least chance of a time that leaves a ripple
 
 
 class Corner(NamedTuple):
@@ -61,11 +62,18 @@ class Kinks:
         self._jumps = bool(layout.held) or any(c.order < 2 for x in first for c in own[x])
         early = any(layout.timer(arc) < 0 for i in starts for arc in layout.leaving[i])
         early |= any(layout.ages[x].quantile(0.01) < 0.07 * layout.ages[x].mean for x in first)
+        onsets = {_onset(law) for x in first for law in layout.ages[x].clocks}
+        self._powers = np.array([0, 1, 2, 3, *sorted(onsets - {0, 1, 2})], float)
         # Ripples that a regular clock sets off are as sharp as jumps, and their fit is poor.
         regular = self._jumps or any(layout.ages[x].is_narrow() for x in first)
-        self.is_ragged = bool(self._ripples and regular)
+        self._ragged = bool(self._ripples and regular)
+        self._smooth_after = np.inf if regular else _CYCLES * _longest_bounded_run(layout)
         sums = _sums(steps, 2 * end) if early or self._jumps else []
         self._delays, self._chances, self._orders = np.reshape(sums, (-1, 3)).T
+
+    def caution(self, times: Floats) -> Floats:
+        """A factor for the error near kinks, where grids may agree by chance; 0 past them all."""
+        return (times <= self._smooth_after) * (3.0 if self._ragged else 1.0)
 
     def reading(self, phases: dict[Axis, Phases], times: Floats) -> Reading:
         epochs = np.searchsorted(self._instants, times * (1 + 1e-11), side="right")
@@ -111,29 +119,52 @@ class Kinks:
         shares = linalg.block_diag(np.eye(len(away)), *(x for _, x in ripples))
         away = np.concatenate([away, *(x for x, _ in ripples)])
         away[abs(away) < 1e-11 * t] = 0
-        powers = np.arange(4)[:, None] - np.append(orders, [0] * len(ripples))
+        powers = np.ceil(self._powers)[:, None] - np.append(orders, [0] * len(ripples))
         scale = np.select([powers == 0, powers == 1, powers == 2], [self._jumps, 1, 0.3])
         scale *= np.append(sizes, [10] * len(ripples))
-        return samples, _weights((samples - t) / width, away / width, shares, scale)
+        return samples, _weights((samples - t) / width, away / width, self._powers, shares, scale)
 
 
-def _weights(samples: Floats, kinks: Floats, shares: Floats, scale: Floats) -> Floats:
+def _weights(
+    samples: Floats, kinks: Floats, powers: Floats, shares: Floats, scale: Floats
+) -> Floats:
     """Those that give the fit's value at 0.
 
     The kinks have `shares` in each shape, and `scale` is the likely size of each power of a shape.
-    Smoothed, max(z, 0)^p becomes I(p) = z I(p - 1) + (p - 1) I(p - 2), from Phi and z Phi + phi.
     Where kinks are too close to tell apart, the least solution favours the likelier terms.
     """
     smoothing = np.exp(-((samples - _CENTRES[:, None]) ** 2) / 2) / np.sqrt(2 * np.pi)
     smoothing *= samples[1] - samples[0]
-    z = _CENTRES[:, None] - kinks
-    smoothed = [special.ndtr(z), z * special.ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)]
-    for p in (2, 3):
-        smoothed.append(z * smoothed[-1] + (p - 1) * smoothed[-2])
+    smoothed = _smoothed(_CENTRES[:, None] - kinks, powers)
     cubic = 100 * smoothing @ np.vander(samples, 4, increasing=True)
-    basis = np.hstack([cubic, *(np.array(smoothed) @ shares * scale[:, None])])
-    at_zero = ((kinks <= 0) * abs(kinks) ** np.arange(4)[:, None]) @ shares * scale
+    basis = np.hstack([cubic, *(smoothed @ shares * scale[:, None])])
+    at_zero = ((kinks <= 0) * abs(kinks) ** powers[:, None]) @ shares * scale
     return np.append([100, 0, 0, 0], at_zero) @ np.linalg.pinv(basis, rtol=1e-7) @ smoothing
+
+
+def _smoothed(z: Floats, powers: Floats) -> Floats:
+    """max(z, 0)^p under a normal density, for p = 0, 1, 2, 3 and then any others.
+
+    It is I(p) = z I(p - 1) + (p - 1) I(p - 2), from Phi and z Phi + phi. For any p it is also
+    p! phi(z) exp(z^2 / 4) D(-z) with Weber's D of order -p - 1, which is far slower.
+    """
+    z = z.clip(-20, 20)  # a kink so far away has no size
+    phi = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    found = [special.ndtr(z), z * special.ndtr(z) + phi]
+    for p in (2, 3):
+        found.append(z * found[-1] + (p - 1) * found[-2])
+    for p in powers[4:]:
+        found.append(special.gamma(p + 1) * phi * np.exp(z**2 / 4) * special.pbdv(-p - 1, -z)[0])
+    return np.array(found)
+
+
+def _onset(law: Numeric) -> float:
+    """The power of t with which the cdf sets out, as a Weibull's shape; or 0 if it is smooth."""
+    if isinstance(law, Atoms):
+        return 0
+    with quietly():
+        power = np.log(10) / np.log(np.divide(*law.quantile([1e-8, 1e-9])))
+    return round(float(power), 2) if power < 2 else 0
 
 
 def _corners(law: Numeric) -> list[Corner]:
@@ -145,6 +176,25 @@ def _corners(law: Numeric) -> list[Corner]:
             steps = abs(np.diff(sides)).ravel() * law.corners > 1e-3
         found = [Corner(t, 1 / len(steps), 2 - x) for t, x in zip(law.corners, steps, strict=True)]
     return [x for x in found if 0 < x.time < np.inf and x.chance >= _FAINTEST]
+
+
+def _longest_bounded_run(layout: Layout) -> float:
+    """The longest that one law with corners can follow another."""
+    arcs, longest = layout.form.arcs, np.zeros(len(layout.form.states))
+    last = {
+        c: max(law.corners, default=0)
+        for axis, age in layout.ages.items()
+        for c, law in zip(axis, age.clocks, strict=True)
+    }
+    slowest = min([1, *(float(x) for x in layout.form.speeds.values() if x)])
+    steps = np.array([last.get(layout.timer(arc), 0) for arc in layout.arcs]) / slowest
+    source, target = (end[layout.arcs][steps > 0] for end in arcs[:2])
+    for _ in layout.states:
+        before = longest.copy()
+        np.maximum.at(longest, target, before[source] + steps[steps > 0])
+        if (longest == before).all():
+            return float(longest.max())
+    return np.inf
 
 
 def _sums(steps: set[Corner], end: float) -> list[Corner]:

@@ -219,7 +219,9 @@ def _chances(layout: Layout, inside: Mask, times: Floats, keeps_digits: bool = T
         course = Course(layout, expansion, gains[:, :0], np.empty((len(expansion.held_arc), 0)))
         return weights @ course.follow(timetable, samples, gains).ravel()
 
-    goal = Goal(need, aim if len(instants) < 200 else need, _is_kinked(layout), kinks.is_ragged)
+    goal = Goal(
+        need, aim if len(instants) < 200 else need, _is_kinked(layout), kinks.caution(distinct)
+    )
     found = refine(
         layout, solve, goal, "a probability", effort=10, end=distinct[-1], first_few=solve
     )

@@ -40,7 +40,7 @@ _KINKED_LEVELS = [
 ]
 # Shares of `limits.operations`, in work as a `Logbook` counts it: for more digits than are needed,
 # and for kinks, where much more work seldom helps. They are two or three seconds, and about ten.
-_SPARE, _KINKS = 3e-4, 1.5e-3
+_SPARE, _KINKS = 3e-4, 4e-3
 
 
 class Goal(NamedTuple):
@@ -49,7 +49,7 @@ class Goal(NamedTuple):
     need: Callable[[Floats, float], Floats]  # more draws a warning
     aim: Callable[[Floats, float], Floats]  # more is worth another level, if that is cheap
     kinked: bool = False
-    ragged: bool = False  # then several grids may well agree by chance
+    caution: Floats | float = 1  # by value, as `Kinks.caution` gives it
 
 
 def refine(
@@ -104,8 +104,9 @@ def refine(
                 break
             continue
         if len(found) >= 3:
-            error = _error_near_kinks(found) if goal.kinked else _error(found)
-            error *= 3 if goal.ragged else 1
+            error = _error(found)
+            if goal.kinked:
+                error = np.where(goal.caution, goal.caution * _error_near_kinks(found), error)
             need, aim = goal.need(abs(found[-1]), tolerance), goal.aim(abs(found[-1]), 1e-5)
             enough = bool((error <= need).all())
             hopeless = (error > 30 * need).any() and size > most / 4
