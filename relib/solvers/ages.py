@@ -112,9 +112,12 @@ class Age:
         ages = np.union1d(self.marks[self.marks <= end], np.linspace(0, end, 500))
         position = np.log1p(ages * (grid.ratio - 1) / grid.first) / np.log(grid.ratio)
         spent = np.interp(ages, self.marks, self.spent) / self.mean
+        bulk = grid.bulk
         if any(law.span[1] < np.inf for law in self.clocks):  # its corners travel through all ages
             spent = (spent + ages / end) / 2
-        position += grid.bulk * spent
+        elif grid.oldest < 100 * self.mean:  # a peaked law shows its shape in the first cycles
+            bulk += np.clip(2.4 / np.log(self.quantile(0.84) / self.quantile(0.16)) - 1, 0, 2.5)
+        position += bulk * spent
         steps = np.linspace(0, position[-1], 1 + int(np.ceil(position[-1] - 1e-9)))
         edges = np.append(np.interp(steps[:-1], position, ages), self.marks[-1])
         corners = np.array([t for law in self.clocks for t in law.corners if 0 < t < end])

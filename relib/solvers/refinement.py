@@ -79,8 +79,8 @@ def refine(
     oldest = end * float(max([1, *layout.form.speeds.values()]))
     regular = any(age.is_narrow() for age in layout.ages.values())
     for level in _KINKED_LEVELS if goal.kinked else _LEVELS:
-        # Kinks need fine cells at all ages, and still finer ones at first would only add stiffness.
-        first = _first_cell(layout, 0.77 * level.first**0.5 if goal.kinked else level.first)
+        # Curves need fine cells at all ages, and finer ones at first would only add stiffness.
+        first = _first_cell(layout, 0.77 * level.first**0.5 if end < np.inf else level.first)
         phases = layout.phases(level._replace(first=first, oldest=oldest))
         if (size := layout.size(phases)) > (cheap if enough else most):
             obstacle = obstacle or f"the next grid would have {size:,} phases"
