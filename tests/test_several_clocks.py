@@ -254,6 +254,23 @@ def test_the_ripples_that_many_observed_repair_times_make():
     np.testing.assert_allclose(rl.availability(rl.system(groups), times), right, rtol=0, atol=1e-4)
 
 
+def test_a_quick_rhythm_is_not_smoothed_away_with_the_kinks():
+    """The rare overhaul has its corners at 4 and 12. The speed only forces the method."""
+
+    def model(speed):
+        rows = [
+            ("on", "off", rl.Uniform(low=speed / 4, high=speed / 2), rl.Clock("run", speed=speed)),
+            ("off", "on", rl.Uniform(low=0.15, high=0.55)),
+            ("on", "overhaul", 1e-5),
+            ("overhaul", "on", rl.Uniform(low=4, high=12)),
+        ]
+        return rl.Model(rows, up=["on"])
+
+    right = rl.availability(model(1), 7)
+    assert abs(right - rl.availability(model(1))) > 4e-4
+    assert rl.availability(model(2), 7) == pytest.approx(right, abs=1e-4)
+
+
 def test_two_fitters_just_as_the_first_repair_can_end():
     plant = rl.system([rl.Group("u", 0.05, FIXED(8), count=4, need=2)], crews=2)
     right = stats.binom.cdf(2, 4, -np.expm1(-0.05 * np.array([7, 8])))

@@ -22,6 +22,7 @@ _REACH = 7.5  # of the samples, likewise
 _LIGHTEST, _MOST_SUMS, _MOST_NEAR = 0.03, 500, 4  # of the kinks that are fitted one by one
 _CYCLES = 3  # each passes some law without corners, which makes a kink one order smoother
 _FAINTEST = 1e-3  # the least chance of a time that leaves a ripple
+Part = tuple[Floats, Floats]  # samples and their weights
 
 
 class Corner(NamedTuple):
@@ -34,7 +35,7 @@ class Corner(NamedTuple):
 
 class Reading(NamedTuple):
     times: Floats  # at which to sample the curve, rising
-    weights: sparse.csr_array  # of each sample, by time in question
+    weights: sparse.csr_array  # of each sample, by time in question: in its fit, and then plainly
 
 
 class Kinks:
@@ -63,7 +64,9 @@ class Kinks:
         early = any(layout.timer(arc) < 0 for i in starts for arc in layout.leaving[i])
         early |= any(layout.ages[x].quantile(0.01) < 0.07 * layout.ages[x].mean for x in first)
         onsets = {_onset(law) for x in first for law in layout.ages[x].clocks}
+        onsets |= {2 * x for x in onsets if x < 1}  # the next term of the cdf
         self._powers = np.array([0, 1, 2, 3, *sorted(onsets - {0, 1, 2})], float)
+        self.misfit = 0.5 * any(0 < x < 1 for x in onsets)  # a cusp is only roughly fitted
         # Ripples that a regular clock sets off are as sharp as jumps, and their fit is poor.
         regular = self._jumps or any(layout.ages[x].is_narrow() for x in first)
         self._ragged = bool(self._ripples and regular)
@@ -79,9 +82,10 @@ class Kinks:
         epochs = np.searchsorted(self._instants, times * (1 + 1e-11), side="right")
         widths = self._widths(phases, np.append(self._delays, times - self._instants[epochs - 1]))
         by_delay, by_time = np.split(widths, [len(self._delays)])
-        parts = [self._near(*x, by_delay) for x in zip(times, epochs, by_time, strict=True)]
+        places = zip(times, epochs, by_time, strict=True)
+        parts = [part for place in places for part in self._near(*place, by_delay)]
         samples, column = np.unique(np.concatenate([x for x, _ in parts]), return_inverse=True)
-        row = np.arange(len(times)).repeat([len(x) for x, _ in parts])
+        row = np.arange(len(parts)).repeat([len(x) for x, _ in parts])
         weights = np.concatenate([x for _, x in parts])
         return Reading(samples, sparse.csr_array((weights, (row, column))))
 
@@ -96,8 +100,9 @@ class Kinks:
             widths = np.maximum(widths, cells[passed] * (1 + passed) ** (1 / 6) / speed)
         return widths * (2.7 if self._jumps else 1.7)  # a jump has the stronger quick waves
 
-    def _near(self, t: float, k: int, width: float, widths: Floats) -> tuple[Floats, Floats]:
-        """The samples and their weights for one time, which lies before instant k."""
+    def _near(self, t: float, k: int, width: float, widths: Floats) -> tuple[Part, Part]:
+        """The fit and the plain reading of one time, which lies before instant k."""
+        plain = np.array([t]), np.ones(1)
         since, until = self._instants[k - 1 : k + 1]  # the curve breaks there, and is not blurred
         away = self._instants[max(k - 3, 0) : k, None] + self._delays - t
         sizes = self._chances * 0.3**self._orders * (abs(away) < _REACH * widths)
@@ -112,7 +117,7 @@ class Kinks:
         ]
         first = t + (min(away[0], 0) if sharp else 0)
         if not (sharp or ripples) or first < since + 3 * width or t + _REACH * width >= until:
-            return np.array([t]), np.ones(1)
+            return plain, plain
         step = 2.0 ** np.floor(np.log2(width / 2.5))  # so that times share their samples
         samples = step * np.arange(*np.ceil((t + _REACH * width * np.array([-1, 1])) / step))
         samples = samples[samples > since]
@@ -122,7 +127,9 @@ class Kinks:
         powers = np.ceil(self._powers)[:, None] - np.append(orders, [0] * len(ripples))
         scale = np.select([powers == 0, powers == 1, powers == 2], [self._jumps, 1, 0.3])
         scale *= np.append(sizes, [10] * len(ripples))
-        return samples, _weights((samples - t) / width, away / width, self._powers, shares, scale)
+        fit = samples, _weights((samples - t) / width, away / width, self._powers, shares, scale)
+        at_jump = self._jumps and abs(away).min() < width  # where the plain value settles halfway
+        return fit, fit if at_jump else plain
 
 
 def _weights(

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -25,6 +26,7 @@ from ..values import (
     shaped_like,
     total_reward,
 )
+from . import convergence
 from .chains import Chain
 from .coincidences import refuse_coincidences, refuse_long_lockstep
 from .expansion import Expansion, Layout
@@ -89,7 +91,9 @@ def mean_reward(form: Form, rewards: Rewards, over: Value) -> Result:
         course = Course(layout, expansion, gains / end, np.column_stack(lumps) / end)
         return course.follow(timetable, end, np.eye(n + k, k, -n)).ravel()
 
-    goal = _priced(rewards, 10)._replace(kinked=_is_kinked(layout))
+    goal = _priced(rewards, 10)
+    if _is_kinked(layout):
+        goal = goal._replace(kinked=True, judge=convergence.kinked)
     return _total(rewards, refine(layout, solve, goal, "the mean", effort=10, end=end[0]))
 
 
@@ -217,11 +221,11 @@ def _chances(layout: Layout, inside: Mask, times: Floats, keeps_digits: bool = T
         samples, weights = kinks.reading(expansion.phases, distinct[:count])
         gains = _gains(expansion, rewards)
         course = Course(layout, expansion, gains[:, :0], np.empty((len(expansion.held_arc), 0)))
-        return weights @ course.follow(timetable, samples, gains).ravel()
+        return (weights @ course.follow(timetable, samples, gains).ravel()).reshape(-1, 2)
 
-    goal = Goal(
-        need, aim if len(instants) < 200 else need, _is_kinked(layout), kinks.caution(distinct)
-    )
+    kinked = _is_kinked(layout)
+    judge = partial(convergence.fitted_or_plain, kinked * kinks.caution(distinct), kinks.misfit)
+    goal = Goal(need, aim if len(instants) < 200 else need, kinked, judge)
     found = refine(
         layout, solve, goal, "a probability", effort=10, end=distinct[-1], first_few=solve
     )

@@ -12,6 +12,7 @@ from ..model.probe import roughly
 from ..numerics.signed import Unsettled
 from ..values import Floats, Numbers
 from .ages import Grid
+from .convergence import smooth
 from .expansion import Expansion, Layout
 
 # As in `Grid`, but `first` is a quantile of the quickest law. All change together, so that no two
@@ -40,7 +41,7 @@ _KINKED_LEVELS = [
 ]
 # Shares of `limits.operations`, in work as a `Logbook` counts it: for more digits than are needed,
 # and for kinks, where much more work seldom helps. They are two or three seconds, and about ten.
-_SPARE, _KINKS = 3e-4, 4e-3
+_SPARE, _KINKS = 3e-4, 2e-3
 
 
 class Goal(NamedTuple):
@@ -49,7 +50,7 @@ class Goal(NamedTuple):
     need: Callable[[Floats, float], Floats]  # more draws a warning
     aim: Callable[[Floats, float], Floats]  # more is worth another level, if that is cheap
     kinked: bool = False
-    caution: Floats | float = 1  # by value, as `Kinks.caution` gives it
+    judge: Callable[[list[Numbers]], tuple[Numbers, Floats]] = smooth
 
 
 def refine(
@@ -72,7 +73,7 @@ def refine(
     patience = 1 if layout.most_running <= 2 else 10  # three clocks may take longer
     most = limits.operations / 5e6 * min(patience / effort, 2) ** 0.5  # memory sets that bound
     cheap = min(most, limits.operations / 5e6) / (8 if goal.kinked else 25)
-    error, enough, obstacle = np.array(np.inf), False, ""
+    enough, obstacle = False, ""
     found = list[Numbers]()
     count = 0  # of the first values, if the others have settled
     last = 1, 0.0  # the size of the last grid, and the work before it
@@ -94,7 +95,7 @@ def refine(
         try:
             expansion = layout.expand(phases)
             if first_few and count:
-                found.append(np.append(first_few(expansion, count), found[-1][count:]))
+                found.append(np.concatenate([first_few(expansion, count), found[-1][count:]]))
             else:
                 found.append(solve(expansion))
         except ModelError as failure:  # a coarse grid can make a tiny chance negative
@@ -104,10 +105,8 @@ def refine(
                 break
             continue
         if len(found) >= 3:
-            error = _error(found)
-            if goal.kinked:
-                error = np.where(goal.caution, goal.caution * _error_near_kinks(found), error)
-            need, aim = goal.need(abs(found[-1]), tolerance), goal.aim(abs(found[-1]), 1e-5)
+            values, error = goal.judge(found)
+            need, aim = goal.need(abs(values), tolerance), goal.aim(abs(values), 1e-5)
             enough = bool((error <= need).all())
             hopeless = (error > 30 * need).any() and size > most / 4
             margin = 30 if goal.kinked and size < cheap / 3 else 1  # coarse grids stall the most
@@ -119,12 +118,13 @@ def refine(
             count = unsettled[-1] + 1
     if len(found) < 3 or not np.isfinite(found[-1]).all():
         raise refusal(layout, what, obstacle)
-    if doubt and (error > abs(found[-1]) / 2).any():
+    if doubt and (error > abs(values) / 2).any():
         raise refusal(layout, what, doubt)
     if not enough:
         # Far from convergence, the last few changes may all be small by chance.
-        if (error > 10 * (need := goal.need(abs(found[-1]), tolerance))).any():
-            error = np.maximum(error, abs(np.array(found[-5:]) - found[-1]).max(axis=0))
+        if (error > 10 * need).any():
+            spread = abs(np.array(found[-5:]) - found[-1]).max(axis=0)
+            error = np.maximum(error, spread.reshape(len(error), -1)[:, 0])
         worst = np.argmax(error / (need + 1e-300))
         warnings.warn(
             f"{what} may be off by {error[worst]:.0e}, since the ages of {_clocks(layout)} are "
@@ -132,32 +132,7 @@ def refine(
             AccuracyWarning,
             stacklevel=5,
         )
-    return roughly(found[-1], error)
-
-
-def _error(found: list[Numbers]) -> Floats:
-    """From the last changes. Two levels can agree by chance, so the change before counts too.
-
-    Changes that shrink by a ratio r sum to r / (1 - r) times the last. That is at most the last,
-    if they go one way and have steadily halved or better. If they turn back, they do not add up.
-    """
-    changes = np.diff(found[-4:], axis=0)
-    *earlier, before, last = abs(changes)
-    with np.errstate(all="ignore"):
-        ratio = np.sqrt(last / earlier[0]) if earlier else last / before
-        steps = np.real(changes[1:] / changes[:-1])
-    steady = ((steps > 0.15) & (steps < 0.5)).sum(axis=0) == 2
-    ratio = np.clip(np.nan_to_num(ratio), 0, np.where(steps[-1] < 0, 0.6, 0.95))
-    unsteady = np.maximum(last * np.maximum(2, 2 * ratio / (1 - ratio)), before / 2)
-    if earlier:  # values that only wander have no trend to extrapolate
-        unsteady = np.minimum(unsteady, 4 * abs(changes).max(axis=0))
-    return np.where(steady, last, unsteady)
-
-
-def _error_near_kinks(found: list[Numbers]) -> Floats:
-    """There values wander, or stall for a level and look converged. So three changes count."""
-    changes = abs(np.diff(found[-4:], axis=0))[::-1]
-    return (changes.T * [3, 1, 1 / 3][: len(changes)]).max(axis=-1)
+    return roughly(values, error)
 
 
 def _first_cell(layout: Layout, quantile: float) -> float:
