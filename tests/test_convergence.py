@@ -34,3 +34,8 @@ def test_a_fit_is_dropped_if_the_plain_value_settles_elsewhere():
 def test_a_fit_is_kept_while_the_plain_value_creeps_towards_it(misfit, doubt):
     found = series([0.5] * 4, 0.5 + 0.1 * 0.75 ** np.arange(4))
     assert np.ravel(fitted_or_plain(np.ones(1), misfit, found)) == pytest.approx([0.5, doubt])
+
+
+def test_a_plain_value_that_stalls_at_a_kink_does_not_overrule_the_fit():
+    found = series([0.5] * 4, 0.5 - 1e-4 * np.array([2.08, 1.65, 1.67, 1.66]))
+    assert fitted_or_plain(np.ones(1), 0, found)[0] == 0.5
