@@ -37,5 +37,5 @@ def test_a_fit_is_kept_while_the_plain_value_creeps_towards_it(misfit, doubt):
 
 
 def test_a_plain_value_that_stalls_at_a_kink_does_not_overrule_the_fit():
-    found = series([0.5] * 4, 0.5 - 1e-4 * np.array([2.08, 1.65, 1.67, 1.66]))
+    found = series([0.50044, 0.5, 0.5, 0.5], 0.5 - 1e-4 * np.array([2.08, 1.65, 1.67, 1.66]))
     assert fitted_or_plain(np.ones(1), 0, found)[0] == 0.5

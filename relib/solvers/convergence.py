@@ -42,7 +42,7 @@ def fitted_or_plain(caution: Floats, misfit: float, found: list[Numbers]) -> tup
     (fit, plain), (fit_error, plain_error) = found[-1].T, errors.T
     gap = abs(fit - plain)
     plain_error = np.where(gap, 3 * plain_error, plain_error)  # a blurred kink sharpens slowly
-    # Even so it can stall, so it overrules a fit that has settled only if it is far surer.
-    better = plain_error < np.maximum(fit_error, gap / 20)
+    # Even so it can stall, so it overrules the fit only if its error is far below their gap.
+    better = plain_error < np.where(gap, gap / 20, fit_error)
     fit_error = np.max([fit_error, gap - plain_error, misfit * gap], axis=0)
     return np.where(better, plain, fit), np.where(better, plain_error, fit_error)
