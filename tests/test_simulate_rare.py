@@ -20,7 +20,7 @@ DISKS = rl.system([Group("disk", 0.00405 / 365, fixed(6.5), count=20, need=17)],
 def check(measure, model, right, **arguments):
     found = getattr(simulate, measure)(model, **arguments, rare=True, seed=1)
     assert found.agrees(right)
-    assert np.all(found.stderr <= 0.02 * np.asarray(right))
+    assert np.all(found.stderr <= 0.02 * found.value)
 
 
 def queue(spares, rate, repair):
@@ -392,6 +392,33 @@ def test_failure_that_is_sure_or_ruled_out():
     check("unreliability", rl.Model(rows, up=[0, 1]), 0, t=1e5)
     check("unreliability", rl.Model(rows, up=[1]), 1, t=3)
     check("mtsf", rl.Model(rows, up=[1]), 0)
+
+
+def test_many_spares_behind_four_crews_whose_repairs_may_outlast_thousands_of_events():
+    means = {0.3: 0.85, 3: 0.14, 30: 0.0097, 400: 0.0003}
+    check("unavailability", *mixed_queue(25, 1.5, 4, means))
+
+
+FREAK = stats.rv_discrete(values=([1, 500], [1 - 1e-8, 1e-8]))
+WAYS_DOWN = {
+    "a rare arc": [(1, 0, 10), (1, "down", 1e-9)],
+    "a switch": [(1, 0, 10), (1, 2, 1), (2, 0, 1e-9), (2, {0: 1 - 1e-9, "down": 1e-9}, fixed(1))],
+    "an early ring": [(1, 0, fixed(1)), (1, "down", rl.Weibull(shape=4, scale=300))],
+    "a freak repair": [
+        *[(i, i + 1 if i < 3 else "down", 1e-3 if i > 1 else 1e-4) for i in (1, 2, 3)],
+        *[(i, 0, FREAK, "repair") for i in (1, 2, 3)],
+    ],
+}
+
+
+@pytest.mark.parametrize("way", WAYS_DOWN)
+def test_a_mission_of_thousands_of_events_keeps_each_way_to_fail(way):
+    """A calendar that changes nothing leaves no short cycles, so it is followed in strides."""
+    rows = [(0, 1, 1), *WAYS_DOWN[way], (1, "down", 5e-11)]
+    plain = rl.Model(rows, up=lambda state: state != "down")
+    ticks = [(i, i, fixed(1e6), "calendar") for i in plain.states]
+    model = rl.Model(rows + ticks, up=plain.up)
+    check("unreliability", model, rl.unreliability(plain, 2000), t=2000)
 
 
 def test_wear_out_of_a_cold_pair():

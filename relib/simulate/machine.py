@@ -1,14 +1,16 @@
 """A model as look-up tables, and what they say of one event in many histories at once."""
 
+from copy import copy
 from functools import cached_property
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 
 from ..errors import ModelError
 from ..laws import Atoms, Law, Numeric
 from ..model import Form
-from ..values import Floats, Indices
+from ..values import Floats, Indices, Mask
 
 ROUNDING = 1e-12  # sums of fixed times that differ by this share are the same time
 
@@ -108,6 +110,13 @@ class Machine:
     def _rough_laws(self) -> list[tuple[Floats, Floats]]:
         return [*map(_rough, self.laws)]
 
+    def without(self, arcs: Mask) -> Self:
+        """A copy that never takes these arcs."""
+        other = copy(self)
+        other.live = self.live & ~arcs
+        other._group_arcs()
+        return other
+
     def describe(self, arc: int) -> str:
         states = self.form.states
         return f"{states[self.source[arc]]!r} -> {states[self.target[arc]]!r}"
@@ -141,6 +150,15 @@ class Machine:
             point = self._cumulative.take(place) + rng.random(len(group))
             place = np.minimum(np.searchsorted(self._cumulative, point, side="right") - 1, last)
         return self.choices.take(place)
+
+    def every_arc(self, state: Indices, winner: Indices | int) -> tuple[Indices, Indices]:
+        """All the arcs that each winner may take: whose each is, and the arc."""
+        group = state * (1 + self.slots) + winner
+        first = self.first.take(group)
+        count = self.first.take(group + 1) - first
+        who = np.arange(len(group)).repeat(count)
+        places = (first - count.cumsum() + count).take(who) + np.arange(len(who))
+        return who, self.choices.take(places)
 
     def break_ties(
         self,

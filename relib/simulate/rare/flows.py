@@ -14,19 +14,22 @@ class Flows:
     def __init__(self, places: int) -> None:
         self.visits, self._held, self._earned = np.zeros((3, places))
         self._passed = sparse.csr_array((places, places))
+        self._place: Indices = np.empty(0, int)
         self._moves: list[tuple[Indices, Indices, Floats]] = []
 
     def hold(self, place: Indices, stake: Floats) -> None:
+        """These histories are the parents of what is next earned or moved."""
+        self._place = place
         np.add.at(self.visits, place, 1.0)
         np.add.at(self._held, place, stake)
 
-    def earn(self, place: Indices, reward: Floats) -> None:
-        np.add.at(self._earned, place, reward)
+    def earn(self, parent: Indices, reward: Floats) -> None:
+        np.add.at(self._earned, self._place.take(parent), reward)
 
-    def move(self, source: Indices, target: Indices, stake: Floats) -> None:
+    def move(self, parent: Indices, target: Indices, stake: Floats) -> None:
         if len(self._moves) == 100:
             self._sum_moves()
-        self._moves.append((source, target, stake))
+        self._moves.append((self._place.take(parent), target, stake))
 
     def came_true(
         self, earned: Floats, onward: sparse.csr_array, prior: float, exact: bool

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...values import Floats, Mask
+from ...values import Floats, Indices, Mask
 from ..histories import Mark
+from ..machine import Machine
 
 GROUPS = 100  # of roots, for the error
 TINY, NOTHING = 1e-290, -640  # added before a logarithm, and a logarithm that stands for zero
@@ -21,3 +22,8 @@ class Goal:
     mark: Mark | None = None
     end: float = np.inf
     stops: Mask | None = None
+
+    def ends(self, machine: Machine, arc: Indices, left: Floats) -> Mask:
+        """Which histories end just after these arcs."""
+        ends = np.zeros(arc.shape, bool) if self.stops is None else self.stops.take(arc)
+        return ends | self.mark.follows(machine, arc, left) if self.mark else ends

@@ -32,9 +32,10 @@ class Guide:
 
     def __init__(self, reach: Reach, goal: Goal) -> None:
         self.machine = machine = reach.machine
-        self._reach, self.goal, self._final = reach, goal, bool(goal.final.any())
+        self.reach, self.goal, self._final = reach, goal, bool(goal.final.any())
         self._markov = markov = Markov(reach, goal)
         self.brief, self.may_hurry = markov.brief, markov.irregular.any() and not self._final
+        self.may_stride = not reach.wearing()  # strides would miss a life that ends early
         self._one = OneClock(reach, goal, self.brief)
         self.grid, self.clocks = self._one.grid, Clocks(reach, goal)
         self._followed = self._long_clocks()
@@ -62,6 +63,11 @@ class Guide:
     @property
     def places(self) -> int:
         return self._learnt.size
+
+    @property
+    def level(self) -> Floats:
+        """By state, the logarithm of the worth of a history whose clocks are not known."""
+        return self._one.plain + self._learnt[:, -1]
 
     @property
     def is_long(self) -> bool:
@@ -106,7 +112,7 @@ class Guide:
         if not goal.lump[first].any() and plain[machine.target[first]].max() < NOTHING:
             return False
         pays = (goal.lump + (goal.rate + goal.final)[machine.target]) > 0
-        soonest = np.append(self._reach.earliest(), 0 * machine.chances)[pays].min(initial=np.inf)
+        soonest = np.append(self.reach.earliest(), 0 * machine.chances)[pays].min(initial=np.inf)
         return bool(soonest < np.inf and soonest <= goal.end * (1 + ROUNDING))
 
     def kinds(

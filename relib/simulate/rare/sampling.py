@@ -165,6 +165,7 @@ class Sampler:
         total.doubt += sum(tally.doubt for tally in tallies)
         total.roots += count * size
         last = tallies[-1]
+        total.guide.may_stride = last.may_stride
         unseen = learning * last.guessed / (last.total or 1)  # later roots are followed further
         total.overhead = last.overhead * max(1, 6 * unseen)
         total.cost = (1 + unseen) * (last.effort - last.overhead) / size

@@ -19,14 +19,15 @@ class Tally:
         self._guide, self.sums = guide, np.zeros((GROUPS, bins + 1))
         self.pace, self.flows = bins / guide.goal.end, Flows(guide.places) if learning else None
         self.total = self.guessed = self.doubt = self.effort = self.overhead = 0.0
+        self.may_stride = guide.may_stride
         self._course: list[tuple[float, float]] = []  # the stake and the total at each step
 
-    def add(self, root: Indices, place: Indices, time: Floats, amount: Floats) -> None:
+    def add(self, root: Indices, parent: Indices | None, time: Floats, amount: Floats) -> None:
         earning = np.flatnonzero(amount)
         group, amount = root.take(earning) % GROUPS, amount.take(earning)
         self.total += amount.sum()
-        if self.flows:
-            self.flows.earn(place.take(earning), amount)
+        if self.flows and parent is not None:
+            self.flows.earn(parent.take(earning), amount)
         if not self.pace:
             self.sums[:, 0] += np.bincount(group, amount, GROUPS)
             return
@@ -42,6 +43,11 @@ class Tally:
         each += 0.6 * guide.is_long
         self.overhead += 2.5 * OVERHEAD * each
         self.effort += (2.5 * OVERHEAD + histories) * each
+
+    def charge_stride(self, events: int, histories: int, slots: int) -> None:
+        each = events * (1 + 0.3 * slots)
+        self.overhead += 0.5 * OVERHEAD * each
+        self.effort += (0.5 * OVERHEAD + histories) * each
 
     def guess(self, stake: float, budget: float) -> float | None:
         """What each unit of the stake is worth, if it should be guessed rather than waited for."""
