@@ -117,6 +117,25 @@ def test_a_nearly_regular_cycle_is_not_mistaken_for_its_average(t):
     assert_close(rl.availability(unit(law, law), t), exact, 1e-9)
 
 
+@pytest.mark.parametrize("route", ["observed", "branches"])
+@pytest.mark.parametrize("t", [26_401, 26_410, 50_000])
+def test_lives_in_whole_days_keep_a_daily_rhythm_long_after_that_of_the_cycle(route, t):
+    """The n-th repair is under way if n - 1 have ended in the time that n lives leave over."""
+    days, rate = [13, 22, 25, 30, 36], 0.55
+    rows = [("on", "off", rl.Empirical([24 * x for x in days])), ("off", "on", rate)]
+    start = {"on": 1}
+    if route == "branches":
+        start = dict.fromkeys(days, 1 / len(days))
+        rows = [(x, "off", rl.Deterministic(24 * x)) for x in days]
+        rows += [("off", x, rate / len(days)) for x in days]
+    right, lived = 0, np.ones(1)
+    for n in range(t // 312):
+        lived = np.convolve(lived, np.bincount(days) / len(days))[: t // 24 + 1]
+        right += lived @ stats.poisson.pmf(n, rate * (t - 24 * np.arange(len(lived))))
+    model = rl.Model(rows, up=lambda state: state != "off", start=start)
+    assert rl.unavailability(model, t) == pytest.approx(right, abs=1e-7)
+
+
 def test_a_stiff_markov_chain_keeps_relative_accuracy():
     rng = np.random.default_rng(3)
     rates = 10 ** rng.uniform(-12, 4, (6, 6)) * (1 - np.eye(6))

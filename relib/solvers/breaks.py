@@ -1,4 +1,4 @@
-"""What a Fourier series would miss in a model's curve: its jumps, kinks and regular cycles."""
+"""What a Fourier series would miss in a model's curve: its jumps and kinks."""
 
 import heapq
 from collections import defaultdict
@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.elimination import eliminate, search_order
 from ..numerics.inversion import Breaks
 from ..values import Floats, Indices
-from .chains import Chain, sum_by
 from .kernel import Kernel
 
 _SMALLEST_JUMP, _SMALLEST_KINK = 1e-11, 1e-5  # a kink's size is its change over the horizon
@@ -123,29 +121,3 @@ def after_breaks(times: Floats, instants: Floats, rates: Floats) -> Floats:
     """
     since = times - np.append(0, instants)[np.searchsorted(instants * (1 + 1e-12), times)]
     return np.append(0, rates)[np.searchsorted(rates, 25 / since)]
-
-
-def rhythms(kernel: Kernel, times: Floats, batch: int) -> Floats:
-    """For each time, the highest frequency of a nearly regular cycle that still keeps its rhythm.
-
-    A series cut off below that frequency would settle on the average, and look converged. Each
-    pivot of the elimination is 1 - h, with h the transform of a cycle. h first turns negative a
-    quarter of the way to the cycle's frequency, and its size there bounds how long that lasts.
-    """
-    horizon, found, seen = times.max(), np.zeros(len(times)), set()
-    ladder = 50 * 1.5 ** np.arange(90) / horizon
-    for omega in np.array_split(ladder, 1 + 89 // batch):
-        chain = Chain(kernel, kernel.in_floats(1e-3 / horizon + 1j * omega, rough=True))
-        source, target, weight = chain.restarted()
-        order = search_order(kernel.size + 1, source, target, kernel.size)
-        rank = np.empty(kernel.size + 1, int)
-        rank[order] = np.arange(len(order))
-        whole = sum_by(source, weight, kernel.size + 1)
-        for k, pivot, _ in eliminate(len(order), rank[source], rank[target], weight):
-            h = 1 - pivot / whole[order[k]]
-            if k not in seen and (negative := h.real < -1e-6).any():
-                seen.add(k)
-                i = negative.argmax()
-                cycles = np.log(1e-10) / min(np.log(abs(h[i])), -1e-15)
-                found = np.maximum(found, 4 * omega[i] * (times * omega[i] < np.pi * cycles))
-    return found

@@ -12,7 +12,8 @@ from ..numerics.inversion import Demands, invert
 from ..numerics.stepping import step_through
 from ..numerics.uniformization import Propagator, lost_to_underflow
 from ..values import Floats, Mask, Numbers
-from .breaks import after_breaks, find_breaks, rhythms
+from .beats import beats, overtones
+from .breaks import after_breaks, find_breaks
 from .chains import Chain
 from .kernel import Kernel
 from .races import TOO_FAR_APART
@@ -140,15 +141,16 @@ def _by_inversion(
     if not later.any():
         return values
     t = _in_range(times[later])
-    frequencies = 3 * np.maximum(
-        rhythms(kernel, t, _batch(kernel)), after_breaks(t, breaks.time, rates)
-    )
+    frequencies = np.maximum(beats(kernel, t, _batch(kernel)), after_breaks(t, breaks.time, rates))
+    if (smooth := t > breaks.time.max(initial=0)).any():  # until then, the breaks show them
+        quickest = overtones(kernel, t[smooth], _batch(kernel), summed=not effects[0].any())
+        frequencies[smooth] = np.maximum(frequencies[smooth], quickest)
     tolerance = 1e-9 if all(race.corners.max() == 0 for race in races) else 1e-7
     effort = len(kernel.kept) / 8 + sum(len(race.fit.low) for race in races)
     unfollowed = lost * (t >= crowded)
     within_reach = max(tolerance, unfollowed.min())
     demands = Demands(within_reach, int(limits.frequencies / max(1, effort / 8)), sharpest)
-    values[later], errors = invert(share, t, frequencies, breaks, demands)
+    values[later], errors = invert(share, t, 3 * frequencies, breaks, demands)
     if (worst := errors + unfollowed).max() > tolerance:
         i = worst.argmax()
         advice = "raise relib.limits.frequencies, or check it with relib.simulate"

@@ -1,0 +1,96 @@
+"""The waves of regular cycles. A Fourier series that stops short of them looks converged."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..numerics.elimination import eliminate, search_order
+from ..numerics.spectra import echoes
+from ..values import Floats, Numbers
+from .chains import Chain, sum_by
+from .kernel import Kernel
+
+_FAINT = 1e-8  # an overtone that does not matter
+_WEAK = -2  # a cycle that keeps less than exp of this gives only ripples, which the series sees
+
+
+def beats(kernel: Kernel, times: Floats, batch: int) -> Floats:
+    """For each time, the highest frequency of a nearly regular cycle that still keeps its rhythm.
+
+    A cycle's transform h first turns negative a quarter of the way to the cycle's frequency, and
+    its size there bounds how long that lasts.
+    """
+    horizon, found, seen = times.max(), np.zeros(len(times)), set()
+    ladder = 50 * 1.5 ** np.arange(90) / horizon
+    for omega in np.array_split(ladder, 1 + 89 // batch):
+        for k, h in _cycles(kernel, 1e-3 / horizon + 1j * omega):
+            if k not in seen and (negative := h.real < -1e-6).any():
+                seen.add(k)
+                i = negative.argmax()
+                cycles = np.log(1e-10) / min(np.log(abs(h[i])), -1e-15)
+                found = np.maximum(found, 4 * omega[i] * (times * omega[i] < np.pi * cycles))
+    return found
+
+
+def overtones(kernel: Kernel, times: Floats, batch: int, summed: bool) -> Floats:
+    """The same for quicker waves, which outlast that one if times are, say, all in whole days.
+
+    In a cycle of time T, a wave sets out with a size of about 1 / (w T). It is smaller again by w t
+    in a curve that is `summed` up to t.
+    """
+    found, t = np.zeros(len(times)), times[:, None]
+    for atoms, masses in _atoms(kernel):
+        if not 0 < 3 * (mean := atoms @ masses / masses.sum()) < times.max():
+            continue
+        tried = echoes(atoms, masses)
+        for omega in np.array_split(tried, min(1 + 2 * len(tried) // batch, len(tried))):
+            for kept, time in _in_tune(kernel, 1e-3 / times.max() + 1j * omega, mean):
+                sizes = np.exp(kept * t / time) / (omega * time) / (omega * t if summed else 1)
+                alive = (sizes > _FAINT) & (kept > _WEAK)
+                found = np.maximum(found, (alive * omega).max(axis=1))
+    return found
+
+
+def _in_tune(kernel: Kernel, s: Numbers, mean: float) -> Iterator[tuple[Floats, Floats]]:
+    """For each cycle log |h|, and its time, which is how fast that falls with the real part of s.
+
+    Where a cycle has several routes, its own h is small unless the wave comes round in phase. So s
+    is also moved to where it does so in all of them together, whose h is 1 - the pivots' product.
+    """
+    step = 0.01 / mean  # that of the atoms, which no cycle through them is much shorter than
+
+    def measured(h: Numbers) -> tuple[Floats, Floats]:
+        kept, less = np.split(np.log(abs(h).clip(1e-300, 1)), 2)
+        return kept, np.maximum((kept - less) / step, 1 / abs(s))
+
+    for _ in range(2):
+        product = np.ones(2 * len(s), complex)
+        for _, h in _cycles(kernel, np.append(s, s + step)):
+            product = product * (1 - h)
+            yield measured(h)
+        time = np.maximum(measured(1 - product)[1], mean)
+        s = s + 1j * np.nan_to_num(np.angle(1 - product[: len(s)]) / time)
+
+
+def _atoms(kernel: Kernel) -> Iterator[tuple[Floats, Floats]]:
+    """The times and masses of each race that has several; and the single times together."""
+    single = set[float]()
+    for race in set(kernel.races):
+        masses = race.atoms.sum(axis=(1, 2))
+        if np.count_nonzero(masses) > 1:
+            yield race.corners[masses > 0], masses[masses > 0]
+        else:
+            single.update(race.corners[masses > 0])
+    if len(single) > 1:
+        yield np.array(sorted(single)), np.ones(len(single))
+
+
+def _cycles(kernel: Kernel, s: Numbers) -> Iterator[tuple[int, Numbers]]:
+    """Each pivot of the elimination is 1 - h, with h the transform of a cycle."""
+    source, target, weight = Chain(kernel, kernel.in_floats(s, rough=True)).restarted()
+    order = search_order(kernel.size + 1, source, target, kernel.size)
+    rank = np.empty(kernel.size + 1, int)
+    rank[order] = np.arange(len(order))
+    whole = sum_by(source, weight, kernel.size + 1)
+    for k, pivot, _ in eliminate(len(order), rank[source], rank[target], weight):
+        yield k, 1 - pivot / whole[order[k]]
