@@ -2,6 +2,7 @@
 
     python -m benchmarks.trials rare 0 100      # rare=True against the solvers
     python -m benchmarks.trials clocks 0 100    # the solver against units taken one at a time
+    python -m benchmarks.trials rhythms 0 100   # the same, after many cycles of a regular life
 
 The numbers are the first seed and the one after the last. Each miss is printed with its plant.
 """
@@ -127,10 +128,32 @@ def clocks(rng: Random) -> Iterator[tuple[str, str]]:
         yield verdict, f"{name} in {found.seconds:.1f} s: {groups}"
 
 
+def rhythms(rng: Random) -> Iterator[tuple[str, str]]:
+    """As for `clocks`, but one life is nearly regular, or observed in whole hours or days."""
+    mean, step = int(rng.uniform(300, 2000)), int(rng.choice([1, 24]))
+    observed = step * np.ceil(mean / step * rng.weibull(2.5, rng.choice([5, 12, 40])))
+    lives = [
+        rl.Empirical(observed.tolist()),
+        rl.Uniform(low=mean * float(rng.choice([0, 0.5, 0.9])), high=mean),
+        rl.Lognormal(mu=round(float(np.log(mean)), 2), sigma=float(rng.choice([0.1, 0.2, 0.4]))),
+        rl.Weibull(shape=float(rng.choice([3.5, 5, 8])), scale=mean),
+    ]
+    repair, t = int(mean * 10 ** rng.uniform(-2.4, -1)), int(mean * 10 ** rng.uniform(0.4, 2))
+    other = rl.Group("b", rl.Weibull(shape=1.5, scale=3 * mean), 1 / repair)
+    groups = [rl.Group("a", lives[rng.integers(4)], any_law(rng, repair)), other]
+    alone = [attempt(partial(rl.availability, rl.system([x]), t)) for x in groups]
+    if not any(x.trouble for x in alone):
+        found = attempt(partial(rl.availability, rl.system(groups), t))
+        verdict = found.trouble or ("slow" if found.seconds > 5 else "met")
+        if not found.trouble and abs(found.value - alone[0].value * alone[1].value) > 1e-4:
+            verdict = "WRONG"
+        yield verdict, f"A({t}) in {found.seconds:.1f} s: {groups}"
+
+
 def main(kind: str, first: str, stop: str) -> None:
-    counts = Counter[str]()
+    counts, trial = Counter[str](), {"rare": rare, "clocks": clocks, "rhythms": rhythms}[kind]
     for seed in range(int(first), int(stop)):
-        for verdict, about in {"rare": rare, "clocks": clocks}[kind](np.random.default_rng(seed)):
+        for verdict, about in trial(np.random.default_rng(seed)):
             counts[verdict] += 1
             if not verdict.startswith("met"):
                 print(f"{seed} {verdict}: {about}", flush=True)

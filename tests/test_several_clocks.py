@@ -1,6 +1,7 @@
 """Several clocks with memory at once, against renewal theory, exact chains and simulation."""
 
 import math
+import warnings
 from functools import partial
 
 import numpy as np
@@ -311,6 +312,53 @@ def test_a_rhythm_that_coarse_grids_would_all_damp():
     plain = rl.Model([("on", "off", FIXED(45)), rest], up=["on"])
     slowed = rl.Model([("on", "off", FIXED(22.5), rl.Clock("wear", speed=0.5)), rest], up=["on"])
     assert rl.availability(slowed, 2800) == pytest.approx(rl.availability(plain, 2800), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("life", "repair", "t"),
+    [
+        (rl.Uniform(low=120, high=170), FIXED(15), 4650),
+        (rl.Uniform(low=80, high=89), 1.0, 13_730),
+        (rl.Empirical([92, 184, 276]), 0.5, 2880),
+        (rl.Empirical([110, 220, 330]), rl.Lognormal(mu=1.9, sigma=0.3), 13_900),
+    ],
+    ids=["bounded", "narrow", "observed", "observed, much later"],
+)
+def test_a_regular_life_keeps_its_rhythm_or_draws_a_warning(life, repair, t, monkeypatch):
+    """After tens of cycles, coarse grids, long steps and fits to kinks all give the long run."""
+    monkeypatch.setattr(rl.limits, "operations", 2e11)
+    groups = [rl.Group("a", life, repair), rl.Group("b", rl.Weibull(shape=1.5, scale=1500), 0.4)]
+    right = math.prod(rl.availability(rl.system([group]), t) for group in groups)
+    plant, allowed = rl.system(groups), 1e-4
+    assert abs(right - rl.availability(plant)) > 2 * allowed
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", rl.AccuracyWarning)
+        found = rl.availability(plant, t)
+    for warning in caught:
+        allowed = 3 * float(str(warning.message).split("off by ")[1].split(",")[0])
+    assert found == pytest.approx(right, abs=allowed)
+
+
+def test_a_regular_life_is_followed_for_thirty_cycles_if_work_allows(monkeypatch):
+    monkeypatch.setattr(rl.limits, "operations", 1e13)
+    groups = [rl.Group("a", rl.Uniform(low=120, high=170), FIXED(15)), rl.Group("b", WEAR, 0.4)]
+    right = math.prod(rl.availability(rl.system([group]), 4650) for group in groups)
+    assert rl.availability(rl.system(groups), 4650) == pytest.approx(right, abs=1e-4)
+
+
+def test_small_grids_that_agree_by_chance_are_refined_further():
+    """The speed only forces the method."""
+
+    def model(speed):
+        mend, clock = (
+            rl.Uniform(low=0.0769 * speed, high=0.2436 * speed),
+            rl.Clock("r", speed=speed),
+        )
+        rows = [(i, (i + 1) % 5, x) for i, x in enumerate([0.515, 0.636, 0.448, 0.0203, 0.00228])]
+        rows += [(i, j, mend, clock) for i, j in [(1, 0), (2, 1), (3, 2), (4, 2)]]
+        return rl.Model(rows, up=range(4))
+
+    assert rl.unavailability(model(2)) == pytest.approx(rl.unavailability(model(1)), rel=1e-5)
 
 
 def test_the_values_on_both_sides_of_a_jump():

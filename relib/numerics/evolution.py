@@ -1,7 +1,7 @@
 """x(t) = x(0) exp(Q t) for a stiff Q with entries of either sign."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -15,6 +15,7 @@ from .signed import Resolvent, Unsettled
 _TERMS = 14
 _EXPLICIT = 2000  # the fastest rate times a step, up to which Taylor's series is the cheaper
 _CHECK, _EASY, _MOST = 4, 40, 80  # vectors in a Krylov basis
+Steps = Callable[[float], float]  # the longest that is safe, by the time at which it begins
 
 
 @dataclass
@@ -53,9 +54,9 @@ class Squares:
         return found
 
     def __call__(
-        self, x: Floats, times: Floats, readout: Floats, goes_on: bool
+        self, x: Floats, times: Floats, readout: Floats, goes_on: bool, longest: Steps
     ) -> tuple[Floats, Floats]:
-        """x(t) @ readout at each of the rising times, and x at the last."""
+        """x(t) @ readout at each of the rising times, and x at the last. Any step is safe here."""
         found = self.states(x, times)
         return found @ readout, found[-1]
 
@@ -82,7 +83,8 @@ class Krylov:
     """For a large Q: steps of Arnoldi's method on (shift - Q)**-1, which stiffness does not slow.
 
     A long step cannot tell a quick oscillation from one that has died out. So steps start at
-    `first_step`, and grow only while they are easy. x(t) @ `mass` must be constant.
+    `first_step`, and grow only while they are easy, up to the `longest`.
+    x(t) @ `mass` must be constant.
     """
 
     def __init__(
@@ -105,13 +107,14 @@ class Krylov:
         self.fastest = float(norm(x) * abs(rates.data).max())
 
     def __call__(
-        self, x: Floats, times: Floats, readout: Floats, goes_on: bool
+        self, x: Floats, times: Floats, readout: Floats, goes_on: bool, longest: Steps
     ) -> tuple[Floats, Floats]:
         """As for `Squares`. The values settle long before x does, which matters if it `goes_on`."""
         values = np.tile(x @ readout, (len(times), 1))
         soonest = times[times > 0].min(initial=np.inf)
         now, step = 0.0, min(self.first_step, self.log.first_step, 200 * soonest)
         while now < times[-1]:
+            step = min(step, longest(now))
             end = times[-1] if now + 2 * step > times[-1] else now + step
             due = (now < times) & (times <= end)
             offsets = np.append(times[due], end) - now

@@ -8,6 +8,7 @@ exponentially in place of as 1/n. The law's mean is exact at any size, whatever 
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -75,6 +76,12 @@ class Age:
 
     def is_narrow(self) -> bool:
         return self.mean > 0 and self.quantile(0.84) < 1.3 * self.quantile(0.16)
+
+    @cached_property
+    def rings(self) -> list[tuple[Floats, Floats]]:
+        """For each law, the times at which it is the first to ring, and their masses."""
+        with quietly():
+            return self._rings(np.append(-1, self.marks))
 
     def phases(self, grid: Grid) -> Phases:
         with quietly():

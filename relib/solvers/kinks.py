@@ -13,7 +13,7 @@ from scipy import linalg, sparse, special
 
 from ..laws import Atoms, Numeric
 from ..laws.tails import quietly
-from ..values import Floats
+from ..values import Floats, Mask
 from .ages import Phases
 from .expansion import Axis, Layout
 
@@ -48,42 +48,32 @@ class Kinks:
         self._last = {axis: max(corners).time for axis, corners in own.items() if corners}
         speeds = {(x, layout.speed(i, x)) for i, axes in layout.axes.items() for x in axes}
         self._speeds = sorted((x, speed) for x, speed in speeds if speed and own[x])
-        steps = {c._replace(time=c.time / speed) for x, speed in self._speeds for c in own[x]}
-        self._ripples = [
-            (law.times[law.masses >= _FAINTEST] / speed, law.masses[law.masses >= _FAINTEST])
-            for law, speed in dict.fromkeys(
-                (law, speed) for x, speed in self._speeds for law in layout.ages[x].clocks
-            )
-            if isinstance(law, Atoms) and len(law.times) > 1
-        ]
-        self._instants, starts = instants, layout.form.start.states.tolist()
-        first = {x for i in starts for x in layout.axes[i]}
-        # A clock that starts at a random time makes the curve one order smoother. If nothing can
-        # happen at first, as with new units that wear out, it is smoother still and needs no help.
+        self._instants, self._ripples = instants, _ripples(layout, self._speeds)
+        first = {x for i in layout.form.start.states.tolist() for x in layout.axes[i]}
+        # A clock that starts at a random time makes the curve one order smoother.
         self._jumps = bool(layout.held) or any(c.order < 2 for x in first for c in own[x])
-        early = any(layout.timer(arc) < 0 for i in starts for arc in layout.leaving[i])
-        early |= any(layout.ages[x].quantile(0.01) < 0.07 * layout.ages[x].mean for x in first)
-        onsets = {_onset(law) for x in first for law in layout.ages[x].clocks}
-        onsets |= {2 * x for x in onsets if x < 1}  # the next term of the cdf
-        self._powers = np.array([0, 1, 2, 3, *sorted(onsets - {0, 1, 2})], float)
-        self.misfit = 0.5 * any(0 < x < 1 for x in onsets)  # a cusp is only roughly fitted
+        self._powers = _powers([law for x in first for law in layout.ages[x].clocks])
+        self.misfit = 0.5 * any(0 < x < 1 for x in self._powers)  # a cusp is only roughly fitted
         # Ripples that a regular clock sets off are as sharp as jumps, and their fit is poor.
         regular = self._jumps or any(layout.ages[x].is_narrow() for x in first)
         self._ragged = bool(self._ripples and regular)
         self._smooth_after = np.inf if regular else _CYCLES * _longest_bounded_run(layout)
-        sums = _sums(steps, 2 * end) if early or self._jumps else []
+        steps = {c._replace(time=c.time / speed) for x, speed in self._speeds for c in own[x]}
+        sums = _sums(steps, 2 * end) if self._jumps or _moves_at_once(layout) else []
         self._delays, self._chances, self._orders = np.reshape(sums, (-1, 3)).T
 
     def caution(self, times: Floats) -> Floats:
         """A factor for the error near kinks, where grids may agree by chance; 0 past them all."""
         return (times <= self._smooth_after) * (3.0 if self._ragged else 1.0)
 
-    def reading(self, phases: dict[Axis, Phases], times: Floats) -> Reading:
+    def reading(self, phases: dict[Axis, Phases], times: Floats, beat: Mask) -> Reading:
+        """Times at which a rhythm may `beat` are read plainly, since a fit would smooth it away."""
         epochs = np.searchsorted(self._instants, times * (1 + 1e-11), side="right")
         widths = self._widths(phases, np.append(self._delays, times - self._instants[epochs - 1]))
         by_delay, by_time = np.split(widths, [len(self._delays)])
-        places = zip(times, epochs, by_time, strict=True)
-        parts = [part for place in places for part in self._near(*place, by_delay)]
+        parts: list[Part] = []
+        for t, epoch, width, beats in zip(times, epochs, by_time, beat, strict=True):
+            parts += (_plain(t), _plain(t)) if beats else self._near(t, epoch, width, by_delay)
         samples, column = np.unique(np.concatenate([x for x, _ in parts]), return_inverse=True)
         row = np.arange(len(parts)).repeat([len(x) for x, _ in parts])
         weights = np.concatenate([x for _, x in parts])
@@ -102,7 +92,7 @@ class Kinks:
 
     def _near(self, t: float, k: int, width: float, widths: Floats) -> tuple[Part, Part]:
         """The fit and the plain reading of one time, which lies before instant k."""
-        plain = np.array([t]), np.ones(1)
+        plain = _plain(t)
         since, until = self._instants[k - 1 : k + 1]  # the curve breaks there, and is not blurred
         away = self._instants[max(k - 3, 0) : k, None] + self._delays - t
         sizes = self._chances * 0.3**self._orders * (abs(away) < _REACH * widths)
@@ -130,6 +120,10 @@ class Kinks:
         fit = samples, _weights((samples - t) / width, away / width, self._powers, shares, scale)
         at_jump = self._jumps and abs(away).min() < width  # where the plain value settles halfway
         return fit, fit if at_jump else plain
+
+
+def _plain(t: float) -> Part:
+    return np.array([t]), np.ones(1)
 
 
 def _weights(
@@ -163,6 +157,31 @@ def _smoothed(z: Floats, powers: Floats) -> Floats:
     for p in powers[4:]:
         found.append(special.gamma(p + 1) * phi * np.exp(z**2 / 4) * special.pbdv(-p - 1, -z)[0])
     return np.array(found)
+
+
+def _ripples(layout: Layout, speeds: list[tuple[Axis, float]]) -> list[tuple[Floats, Floats]]:
+    """The times and masses of each observed law, at each of its speeds."""
+    laws = dict.fromkeys((law, speed) for x, speed in speeds for law in layout.ages[x].clocks)
+    return [
+        (law.times[law.masses >= _FAINTEST] / speed, law.masses[law.masses >= _FAINTEST])
+        for law, speed in laws
+        if isinstance(law, Atoms) and len(law.times) > 1
+    ]
+
+
+def _moves_at_once(layout: Layout) -> bool:
+    """If nothing can happen at first, as with new units that wear out, kinks need no help."""
+    starts = layout.form.start.states.tolist()
+    ages = {layout.ages[x] for i in starts for x in layout.axes[i]}
+    has_rate = any(layout.timer(arc) < 0 for i in starts for arc in layout.leaving[i])
+    return has_rate or any(age.quantile(0.01) < 0.07 * age.mean for age in ages)
+
+
+def _powers(first: list[Numeric]) -> Floats:
+    """Those that a kink may have: whole ones, and those with which the first laws set out."""
+    onsets = {_onset(law) for law in first}
+    onsets |= {2 * x for x in onsets if x < 1}  # the next term of the cdf
+    return np.array([0, 1, 2, 3, *sorted(onsets - {0, 1, 2})], float)
 
 
 def _onset(law: Numeric) -> float:

@@ -27,12 +27,14 @@ from ..values import (
     total_reward,
 )
 from . import convergence
+from .ages import Phases
 from .chains import Chain
 from .coincidences import refuse_coincidences, refuse_long_lockstep
-from .expansion import Expansion, Layout
+from .expansion import Axis, Expansion, Layout
 from .kernel import Kernel
 from .kinks import Kinks
 from .refinement import Goal, refine, refusal
+from .rhythms import Rhythms
 from .timetable import Course, Timetable, find_timetable
 
 _RELATIVE = Goal(lambda x, tolerance: tolerance * x, lambda x, tolerance: tolerance * x)
@@ -82,16 +84,21 @@ def long_run_reward(form: Form, rewards: Rewards) -> Result:
 def mean_reward(form: Form, rewards: Rewards, over: Value) -> Result:
     end = _times(over).reshape(1)
     layout, timetable, _ = _over_time(_layout(form, False), end[0])
+    rhythms = Rhythms(layout, end, summed=True)
 
     def solve(expansion: Expansion) -> Floats:
         gains, held = _gains(expansion, rewards), expansion.held_arc
         n, k = gains.shape
         lumps = [np.zeros(len(held))] * len(rewards.by_state)
         lumps += [mask[held] for _, mask in rewards.by_arc]
-        course = Course(layout, expansion, gains / end, np.column_stack(lumps) / end)
+        course = Course(layout, expansion, gains / end, np.column_stack(lumps) / end, rhythms)
         return course.follow(timetable, end, np.eye(n + k, k, -n)).ravel()
 
-    goal = _priced(rewards, 10)
+    def hidden(phases: dict[Axis, Phases], x: Floats) -> Floats:
+        is_share = np.arange(len(x)) < len(rewards.by_state)
+        return np.where(is_share, _lesser(x), x) * rhythms.hidden(phases)
+
+    goal = _priced(rewards, 10)._replace(hidden=hidden)
     if _is_kinked(layout):
         goal = goal._replace(kinked=True, judge=convergence.kinked)
     return _total(rewards, refine(layout, solve, goal, "the mean", effort=10, end=end[0]))
@@ -209,27 +216,33 @@ def _chances(layout: Layout, inside: Mask, times: Floats, keeps_digits: bool = T
         return np.full(len(x), min(absolute, x.max() / 100) if keeps_digits else absolute)
 
     def aim(x: Floats, tolerance: float) -> Floats:
-        return np.full(len(x), min(10 * tolerance, np.minimum(x, abs(1 - x)).max() / 1000))
+        return np.full(len(x), min(10 * tolerance, _lesser(x).max() / 1000))
 
     distinct, which = np.unique(times.ravel(), return_inverse=True)
     if not len(distinct):
         return distinct
     layout, timetable, instants = _over_time(layout, distinct[-1])
     kinks, rewards = Kinks(layout, instants, distinct[-1]), Rewards([(1, inside)], [])
+    rhythms = Rhythms(layout, distinct, summed=layout.until_failure)
 
     def solve(expansion: Expansion, count: int = len(distinct)) -> Floats:
-        samples, weights = kinks.reading(expansion.phases, distinct[:count])
-        gains = _gains(expansion, rewards)
-        course = Course(layout, expansion, gains[:, :0], np.empty((len(expansion.held_arc), 0)))
+        samples, weights = kinks.reading(expansion.phases, distinct[:count], rhythms.beat()[:count])
+        gains, lumps = _gains(expansion, rewards), np.empty((len(expansion.held_arc), 0))
+        course = Course(layout, expansion, gains[:, :0], lumps, rhythms)
         return (weights @ course.follow(timetable, samples, gains).ravel()).reshape(-1, 2)
 
     kinked = _is_kinked(layout)
     judge = partial(convergence.fitted_or_plain, kinked * kinks.caution(distinct), kinks.misfit)
     goal = Goal(need, aim if len(instants) < 200 else need, kinked, judge)
+    goal = goal._replace(hidden=lambda phases, x: _lesser(x) * rhythms.hidden(phases))
     found = refine(
         layout, solve, goal, "a probability", effort=10, end=distinct[-1], first_few=solve
     )
     return np.clip(found, 0, 1)[which]
+
+
+def _lesser(share: Floats) -> Floats:
+    return np.minimum(share, abs(1 - share))
 
 
 def _is_kinked(layout: Layout) -> bool:

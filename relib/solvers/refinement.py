@@ -11,9 +11,9 @@ from ..limits import limits
 from ..model.probe import roughly
 from ..numerics.signed import Unsettled
 from ..values import Floats, Numbers
-from .ages import Grid
+from .ages import Grid, Phases
 from .convergence import smooth
-from .expansion import Expansion, Layout
+from .expansion import Axis, Expansion, Layout
 
 # As in `Grid`, but `first` is a quantile of the quickest law. All change together, so that no two
 # levels share an error.
@@ -51,6 +51,8 @@ class Goal(NamedTuple):
     aim: Callable[[Floats, float], Floats]  # more is worth another level, if that is cheap
     kinked: bool = False
     judge: Callable[[list[Numbers]], tuple[Numbers, Floats]] = smooth
+    # The error that a grid may share with coarser ones, given the values.
+    hidden: Callable[[dict[Axis, Phases], Floats], Floats] = lambda _, values: 0 * values
 
 
 def refine(
@@ -74,7 +76,7 @@ def refine(
     most = limits.operations / 5e6 * min(patience / effort, 2) ** 0.5  # memory sets that bound
     cheap = min(most, limits.operations / 5e6) / (8 if goal.kinked else 25)
     enough, obstacle = False, ""
-    found = list[Numbers]()
+    found, grids = list[Numbers](), list[dict[Axis, Phases]]()
     count = 0  # of the first values, if the others have settled
     last = 1, 0.0  # the size of the last grid, and the work before it
     oldest = end * float(max([1, *layout.form.speeds.values()]))
@@ -104,12 +106,16 @@ def refine(
             if size > most / 25:
                 break
             continue
+        grids.append(phases)
         if len(found) >= 3:
             values, error = goal.judge(found)
+            for grid in grids[-2:]:  # a change can only judge what both grids show
+                error = np.maximum(error, goal.hidden(grid, abs(values)))
             need, aim = goal.need(abs(values), tolerance), goal.aim(abs(values), 1e-5)
             enough = bool((error <= need).all())
             hopeless = (error > 30 * need).any() and size > most / 4
-            margin = 30 if goal.kinked and size < cheap / 3 else 1  # coarse grids stall the most
+            is_coarse = size < cheap / (3 if goal.kinked else 10)  # such grids stall the most
+            margin = 30 if is_coarse else 1
             unsettled = np.flatnonzero(~(margin * error <= np.minimum(need, aim)))
             if regular and not level.bulk:  # one cell damps a rhythm, at each of these levels alike
                 continue

@@ -5,6 +5,7 @@ A(t) was gone at every level of refinement, and looked converged.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
 from typing import NamedTuple
 
@@ -17,6 +18,9 @@ from ..numerics.evolution import Krylov, Squares
 from ..numerics.signed import Unsettled, generator
 from ..values import Floats, Indices, Mask
 from .expansion import Expansion, Layout
+from .rhythms import Rhythms
+
+_RADIANS = 40  # of a wave, that one step of Arnoldi's method can follow
 
 
 class Epoch(NamedTuple):
@@ -97,9 +101,11 @@ class Course:
     `gains` is earned per unit time by phase, and `lumps` at each of the expansion's held arcs.
     """
 
-    def __init__(self, layout: Layout, expansion: Expansion, gains: Floats, lumps: Floats) -> None:
+    def __init__(
+        self, layout: Layout, expansion: Expansion, gains: Floats, lumps: Floats, rhythms: Rhythms
+    ) -> None:
         form, held, self.tolerance = expansion.form, expansion.held, layout.tolerance
-        self.log = layout.log
+        self.log, self.waves = layout.log, rhythms.waves(expansion.phases)
         regular = [age.mean for age in layout.ages.values() if age.is_narrow()]
         self.step = 4 * min(regular, default=np.inf)
         self.instant = expansion.instant
@@ -134,13 +140,19 @@ class Course:
                 offsets = np.maximum(times[done:until] - begun - since, 0)
                 if goes_on := until < len(times):
                     offsets = np.append(offsets, end - since)
-                read, x[own] = move(x[own], offsets, readout[own], goes_on)
+                longest = partial(self._longest, begun + since)
+                read, x[own] = move(x[own], offsets, readout[own], goes_on, longest)
                 values[done:until] = read[: until - done]
                 if not goes_on:
                     return values
                 x, since, done = jump @ x, end, until
             begun += length
         return values
+
+    def _longest(self, begun: float, since: float) -> float:
+        """A step that can still tell each wave which matters later from one that has died out."""
+        frequencies, lasts = self.waves
+        return _RADIANS / frequencies[lasts > begun + since].max(initial=1e-300)
 
     def _jump(self, clocks: list[int]) -> sparse.csr_array:
         """The matrix that takes x across the ringing of these clocks, wherever one runs."""
@@ -156,7 +168,8 @@ class Course:
     def _mover(self, own: Indices, count: float) -> Squares | Krylov:
         rates, mass = self.rates[own][:, own], 1.0 * (own < len(self.state))
         dense = len(own) ** 2 * (len(own) / 4 + 2 * count)
-        if len(own) <= 1200 and (len(own) <= 500 + 20 * count or dense < self.log.work):
+        steps = count + np.prod(self.waves, axis=0).max(initial=0) / _RADIANS
+        if len(own) <= 1200 and (len(own) <= 500 + 20 * steps or dense < self.log.work):
             self.log.work += dense
             return Squares(rates.toarray())
         tolerance = min(self.tolerance, 2e-4) / (1 + count)
