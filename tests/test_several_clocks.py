@@ -346,6 +346,17 @@ def test_a_regular_life_is_followed_for_thirty_cycles_if_work_allows(monkeypatch
     assert rl.availability(rl.system(groups), 4650) == pytest.approx(right, abs=1e-4)
 
 
+@pytest.mark.parametrize("shape", [0.4, 0.7])
+def test_the_first_hours_of_a_life_with_early_failures(shape):
+    groups = [
+        rl.Group("a", rl.Weibull(shape=shape, scale=2470), 1 / 24),
+        rl.Group("b", 1 / 2470, rl.Weibull(shape=3.5, scale=24)),
+    ]
+    times = np.linspace(0, 120, 21)
+    right = np.prod([rl.availability(rl.system([group]), times) for group in groups], axis=0)
+    np.testing.assert_allclose(rl.availability(rl.system(groups), times), right, rtol=0, atol=1e-4)
+
+
 def test_small_grids_that_agree_by_chance_are_refined_further():
     """The speed only forces the method."""
 

@@ -35,6 +35,7 @@ class Grid(NamedTuple):
     bulk: float  # further cells, spread over the ages at which time is spent
     tail: float  # the share of the mean time that the last cell may hold
     oldest: float = np.inf  # an age that no clock reaches in the time asked for
+    cusps: bool = False  # whether an infinite density gets a finer first cell, for early times
 
 
 class Phases(NamedTuple):
@@ -106,6 +107,10 @@ class Age:
         chances = np.array([masses.sum() for _, masses in at_once])
         return _after_instant(found, chances, _INSTANT * grid.first) if chances.any() else found
 
+    def _has_cusp(self) -> bool:
+        """Whether the density is infinite at zero, as for a Weibull with a shape below 1."""
+        return self.quantile(9e-4) > 2e4 * self.quantile(9e-8)
+
     def _edges(self, grid: Grid) -> tuple[Floats, list[int]]:
         """Equal steps in log(1 + a (ratio - 1) / first) / log(ratio) + bulk * share spent by a.
 
@@ -116,8 +121,10 @@ class Age:
         if further > 4 * end:  # a long tail, of which the last cell can hold little
             end = further
         end = min(end, max(grid.oldest, grid.first) * grid.ratio**2.5)
+        shows = grid.cusps and grid.oldest < 30 * self.mean and self._has_cusp()
+        first = grid.first / (grid.nodes**2 if shows else 1)
         ages = np.union1d(self.marks[self.marks <= end], np.linspace(0, end, 500))
-        position = np.log1p(ages * (grid.ratio - 1) / grid.first) / np.log(grid.ratio)
+        position = np.log1p(ages * (grid.ratio - 1) / first) / np.log(grid.ratio)
         spent = np.interp(ages, self.marks, self.spent) / self.mean
         bulk = grid.bulk
         if any(law.span[1] < np.inf for law in self.clocks):  # its corners travel through all ages

@@ -84,7 +84,8 @@ def refine(
     for level in _KINKED_LEVELS if goal.kinked else _LEVELS:
         # Curves need fine cells at all ages, and finer ones at first would only add stiffness.
         first = _first_cell(layout, 0.77 * level.first**0.5 if end < np.inf else level.first)
-        phases = layout.phases(level._replace(first=first, oldest=oldest))
+        # Kinks need all the work that there is, and their error allows for a cusp.
+        phases = layout.phases(level._replace(first=first, oldest=oldest, cusps=not goal.kinked))
         if (size := layout.size(phases)) > (cheap if enough else most):
             obstacle = obstacle or f"the next grid would have {size:,} phases"
             break
