@@ -12,7 +12,7 @@ from .crowd import Crowd, joined, moved
 from .draws import Draws
 from .forcing import forced
 from .guide import Guide
-from .strides import Strides
+from .strides import Strides, Unsteady
 from .tally import Tally
 from .thinning import copied, pooled
 
@@ -38,8 +38,8 @@ def grow(
         stake = crowd.weight * crowd.value
         if tally.flows and step:
             tally.flows.move(crowd.parent, guide.place(state, crowd.now), stake)
-        if strides and strode and learning and not strides.are_worthwhile(crowd.parent, stake):
-            strides, tally.may_stride = None, False
+        if learning and strides and strode and not strides.are_worthwhile(crowd.parent, stake):
+            raise Unsteady(tally.effort)
         if not (guess := tally.guess(stake.sum(), budget)):
             if tally.effort > budget:
                 raise OutOfEvents(min(len(state) / roots, 1))

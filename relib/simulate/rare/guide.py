@@ -152,7 +152,8 @@ class Guide:
         chain = self._markov.chain._replace(rate=self._markov.fair_rates())
         start = self.goal.mark.state if self.goal.mark else self.machine.target[-1]
         visits = self._markov.visits(start, self.clocks.idle)
-        events, self.sight, self.zoom = min(visits.sum(), 1e5), 1.0, 1.0
+        self.events = events = min(visits.sum(), 1e5)
+        self.sight = self.zoom = 1.0
         if self._final:
             self.zoom = float(np.clip(events / _NEAR, 1, 30))
         if self._final or events < 10 * _NEAR:

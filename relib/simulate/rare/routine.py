@@ -10,7 +10,8 @@ from ..machine import due
 from .guide import Guide
 from .markov import as_exponential
 
-_RARE = 0.005  # a chance, or an arc's rate beside the highest in its state
+_RARE = 0.05  # an arc's rate, beside the highest in its state
+_UNLIKELY = 0.005  # the chance of a ring or of its outcome
 _LONG = 0.02  # the chance of a long time
 _STOCK = 4096
 
@@ -47,7 +48,7 @@ class Routine:
         two_stays = stay * (1 + np.bincount(source, rate * stay[target], n))
         self.pace = np.divide(2, two_stays, np.zeros(n), where=highest > 0)
         rivals = machine.rate * due(machine.typical[machine.law], machine.speed).clip(max=1e200)
-        self.slow = machine.running & ~guide.clocks.idle & (rivals > -np.log(_RARE))
+        self.slow = machine.running & ~guide.clocks.idle & (rivals > -np.log(_UNLIKELY))
 
         self.draws = np.append(machine.low < machine.high, False)[machine.draw]
         self._law = np.where(self.draws, machine.draw, -1).max(axis=0, initial=-1)
@@ -100,7 +101,7 @@ class Routine:
         cuts_short = (machine.keep[:, arcs] >= 0).sum(axis=0) + rings < machine.held[source]
         unsafe = self.pace == 0
         cuts_short &= ~unsafe[machine.target[arcs]]  # an arc that ends everything hides nothing
-        unsafe[source[cuts_short | (rings & (machine.weight[arcs] < _RARE))]] = True
+        unsafe[source[cuts_short | (rings & (machine.weight[arcs] < _UNLIKELY))]] = True
         careful = (self.draws & self.slow[:, machine.target]).any(axis=0)
         return ~(unsafe[machine.target] | careful | (self.draws.sum(axis=0) > 1))
 

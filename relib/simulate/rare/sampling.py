@@ -19,6 +19,7 @@ from .branching import grow
 from .flows import Flows
 from .goal import GROUPS, Goal
 from .guide import Guide
+from .strides import Unsteady
 from .tally import DRAGS
 
 _FINE, _ENOUGH = 0.01, 0.018  # relative standard errors
@@ -157,7 +158,11 @@ class Sampler:
         budget = (self._plan.max_events - self._effort * (not self._fixed)) / count
         work = partial(grow, total.guide, total.origin, total.sums.shape[1] - 1, budget, learning)
         jobs = [(size, seed) for seed in self._seeds.spawn(count)]
-        tallies = run_all(work, jobs, self._plan.executor, "simulating")
+        try:
+            tallies = run_all(work, jobs, self._plan.executor, "simulating")
+        except Unsteady as waste:
+            self._effort, total.guide.may_stride = self._effort + waste.args[0], False
+            return self._grow(total, roots, learning)
         if learning or total.is_rough:
             total.sums[:], total.roots, total.doubt, total.is_rough = 0, 0, 0, False
         self._effort += sum(tally.effort for tally in tallies)
@@ -165,7 +170,6 @@ class Sampler:
         total.doubt += sum(tally.doubt for tally in tallies)
         total.roots += count * size
         last = tallies[-1]
-        total.guide.may_stride = last.may_stride
         unseen = learning * last.guessed / (last.total or 1)  # later roots are followed further
         total.overhead = last.overhead * max(1, 6 * unseen)
         total.cost = (1 + unseen) * (last.effort - last.overhead) / size

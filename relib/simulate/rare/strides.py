@@ -16,9 +16,14 @@ from .tally import Tally
 
 _EVENTS, _BRANCHES = 32, 6  # in a stride, the latter of each kind
 _NEAR = 8  # events before the end or a slow clock's ring, which are taken one at a time
+_MANY = 1500  # events in a usual history, up to which single steps are as good
 _RISE = 1.5  # in the logarithm of the guess, after which a history should be multiplied
 _LUCK = 0.2  # the mean square of a stride's relative gain, above which single steps do better
 _PART = 3000  # histories whose paths are kept at once
+
+
+class Unsteady(Exception):
+    """Strides do not suit the model. Its argument is the effort that it took to find that out."""
 
 
 class Strides:
@@ -31,10 +36,13 @@ class Strides:
         """Those that must go one event at a time, and what has become of the others."""
         guide = self._guide
         ready = self._may_go_on(crowd.arc, crowd.left, crowd.now, 2 * _NEAR)
-        if not guide.is_long:
-            longest = np.where(crowd.left < np.inf, crowd.left, 0).max(axis=0, initial=0)
-            rate = guide.machine.rate.take(guide.machine.target.take(crowd.arc))
-            ready &= longest * rate > 2 * _NEAR
+        if guide.events < _MANY:  # then only a long repair or a distant test is worth it
+            state, left = guide.machine.target.take(crowd.arc), crowd.left
+            idle = guide.clocks.idle[: len(left)].take(state, axis=1)
+            longest = left.max(
+                axis=0, initial=0, where=left < np.where(idle, guide.goal.end, np.inf)
+            )
+            ready &= longest * guide.machine.rate.take(state) > 2 * _NEAR
         if ready.mean() < 0.2:  # a stride of a few costs as much as a step of all
             return crowd, []
         self._stakes = np.where(ready, crowd.weight * crowd.value, 0)
@@ -99,7 +107,7 @@ class Strides:
         rare = self._by_rare_arcs(at(row, who, mass), wait[row, who])
         # A history makes up for the luck of its branches, or its weight would wander for ever.
         lost, found = lost.sum(axis=0), np.bincount(who, mass, len(crowd.arc))
-        last = weight[-1] + (lost - found) * (2 * lost < weight[-1])
+        last = weight[-1] + (lost - found) * (lost < weight[-1])
         who = np.flatnonzero(~(taken & over).any(axis=0))
         onward = at(taken.sum(axis=0).take(who), who, last.take(who))
         return [self._with_time(onward, np.nan, 1), longer, rare]

@@ -19,7 +19,6 @@ class Tally:
         self._guide, self.sums = guide, np.zeros((GROUPS, bins + 1))
         self.pace, self.flows = bins / guide.goal.end, Flows(guide.places) if learning else None
         self.total = self.guessed = self.doubt = self.effort = self.overhead = 0.0
-        self.may_stride = guide.may_stride
         self._course: list[tuple[float, float]] = []  # the stake and the total at each step
 
     def add(self, root: Indices, parent: Indices | None, time: Floats, amount: Floats) -> None:
@@ -47,7 +46,7 @@ class Tally:
     def charge_stride(self, events: int, histories: int, slots: int) -> None:
         each = events * (1 + 0.3 * slots)
         self.overhead += 0.5 * OVERHEAD * each
-        self.effort += (0.5 * OVERHEAD + histories) * each
+        self.effort += (0.5 * OVERHEAD + 1.2 * histories) * each
 
     def guess(self, stake: float, budget: float) -> float | None:
         """What each unit of the stake is worth, if it should be guessed rather than waited for."""
