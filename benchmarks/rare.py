@@ -46,8 +46,8 @@ def coverage(seeds: int = 200) -> None:
         triple(1e-6, rl.Lognormal(mu=1, sigma=1.5)),
         triple(1e-5, rl.Exponential(rate=1)),
     )
-    busy = rl.Group("busy", 0.1, rl.Lognormal(mu=-0.5, sigma=1), count=2)
-    slow = rl.Group("slow", 1e-14, rl.Lognormal(mu=3, sigma=1.5))
+    busy = rl.Group("busy", 0.1, 1.0)
+    slow = rl.Group("slow", 1e-15, rl.Lognormal(mu=4, sigma=1.5))
     both = rl.system([busy, slow], works=lambda working: any(working.values()))
     down, failed = rl.simulate.unavailability, rl.simulate.unreliability
     cases = {
@@ -61,9 +61,9 @@ def coverage(seeds: int = 200) -> None:
         ),
         "skewed repair, unavailability": (partial(down, skewed), rl.unavailability(skewed)),
         "skewed repair, MTSF": (partial(rl.simulate.mtsf, skewed), rl.mtsf(skewed)),
-        "a repair that outlasts hundreds of others, unavailability": (
+        "a repair that outlasts many others, unavailability": (
             partial(down, both),
-            1e-14 * exp(3 + 1.5**2 / 2) / 11**2,
+            1e-15 * exp(4 + 1.5**2 / 2) / 11,
         ),
         "a mission of 100 cycles": (partial(failed, markov, 1e7), rl.unreliability(markov, 1e7)),
     }

@@ -1,7 +1,8 @@
 """Rare failures, by weighted histories that branch towards them.
 
-`branching` grows the histories, with waits from `forcing`, fresh clocks from `draws`, and then
-`thinning`. A `guide` steers all three, by the guesses of `markov`, `one_clock` and `overlap`.
+`branching` grows a `crowd` of histories, with waits from `forcing`, fresh clocks from `draws`, and
+then `thinning`. A `guide` steers all three, by the guesses of `markov`, `one_clock` and `overlap`.
+Long histories go in `strides` through a model's `routine`.
 
 Here the totals that `sampling` gathers become measures: over cycles between `marks`, by `renewal`
 over many cycles, and in `stages` where a model passes for good from one kind of cycle to another.
