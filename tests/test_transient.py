@@ -136,6 +136,21 @@ def test_lives_in_whole_days_keep_a_daily_rhythm_long_after_that_of_the_cycle(ro
     assert rl.unavailability(model, t) == pytest.approx(right, abs=1e-7)
 
 
+def test_an_hourly_rhythm_is_followed_until_it_is_out_of_reach_and_then_warns():
+    """No life ends near the half hour, so the unit is then surely up."""
+    model = unit(rl.Empirical([610, 855, 1043, 1290, 1417]), 300)
+    assert rl.unavailability(model, 23_000.5) < 1e-7
+    with pytest.warns(rl.AccuracyWarning, match=r"off by \de-0[345]"):
+        rl.unavailability(model, 230_000.5)
+
+
+@pytest.mark.filterwarnings("error::relib.AccuracyWarning")
+def test_the_last_digit_of_observed_repairs_makes_no_rhythm_if_they_start_at_random():
+    repair = rl.Empirical(np.random.default_rng(0).lognormal(-0.2, 2.1, 200).round(4))
+    model = rl.system([rl.Group("server", 0.0043, repair, count=32, need=28)], crews=1)
+    assert rl.simulate.reliability(model, 30, seed=1).agrees(rl.reliability(model, 30))
+
+
 def test_a_stiff_markov_chain_keeps_relative_accuracy():
     rng = np.random.default_rng(3)
     rates = 10 ** rng.uniform(-12, 4, (6, 6)) * (1 - np.eye(6))

@@ -1,6 +1,6 @@
 """The waves of regular cycles. A Fourier series that stops short of them looks converged."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -32,23 +32,28 @@ def beats(kernel: Kernel, times: Floats, batch: int) -> Floats:
     return found
 
 
-def overtones(kernel: Kernel, times: Floats, batch: int, summed: bool) -> Floats:
+def overtones(
+    kernel: Kernel, share: Callable[[Numbers], Numbers], times: Floats, batch: int, reach: Floats
+) -> tuple[Floats, Floats]:
     """The same for quicker waves, which outlast that one if times are, say, all in whole days.
 
-    In a cycle of time T, a wave sets out with a size of about 1 / (w T). It is smaller again by w t
-    in a curve that is `summed` up to t.
+    `share` is s times the curve's transform. In a cycle of time T, a wave sets out with a size of
+    about 4 |share| / (w T). With the frequencies comes the size of any that are out of `reach`.
     """
-    found, t = np.zeros(len(times)), times[:, None]
+    (found, missed), t = np.zeros((2, len(times))), times[:, None]
     for atoms, masses in _atoms(kernel):
         if not 0 < 3 * (mean := atoms @ masses / masses.sum()) < times.max():
             continue
         tried = echoes(atoms, masses)
         for omega in np.array_split(tried, min(1 + 2 * len(tried) // batch, len(tried))):
-            for kept, time in _in_tune(kernel, 1e-3 / times.max() + 1j * omega, mean):
-                sizes = np.exp(kept * t / time) / (omega * time) / (omega * t if summed else 1)
-                alive = (sizes > _FAINT) & (kept > _WEAK)
-                found = np.maximum(found, (alive * omega).max(axis=1))
-    return found
+            s, sizes = 1e-3 / times.max() + 1j * omega, np.zeros((len(times), len(omega)))
+            for kept, time in _in_tune(kernel, s, mean):
+                sizes = np.maximum(sizes, np.exp(kept * t / time) / (omega * time) * (kept > _WEAK))
+            if sizes.max() > _FAINT:
+                sizes, near = 4 * sizes * abs(share(s)), omega <= reach[:, None]
+                found = np.maximum(found, (omega * near * (sizes > _FAINT)).max(axis=1))
+                missed = np.maximum(missed, (sizes * ~near).max(axis=1))
+    return found, missed
 
 
 def _in_tune(kernel: Kernel, s: Numbers, mean: float) -> Iterator[tuple[Floats, Floats]]:

@@ -142,16 +142,18 @@ def _by_inversion(
         return values
     t = _in_range(times[later])
     frequencies = np.maximum(beats(kernel, t, _batch(kernel)), after_breaks(t, breaks.time, rates))
-    if (smooth := t > breaks.time.max(initial=0)).any():  # until then, the breaks show them
-        quickest = overtones(kernel, t[smooth], _batch(kernel), summed=not effects[0].any())
-        frequencies[smooth] = np.maximum(frequencies[smooth], quickest)
     tolerance = 1e-9 if all(race.corners.max() == 0 for race in races) else 1e-7
     effort = len(kernel.kept) / 8 + sum(len(race.fit.low) for race in races)
     unfollowed = lost * (t >= crowded)
     within_reach = max(tolerance, unfollowed.min())
     demands = Demands(within_reach, int(limits.frequencies / max(1, effort / 8)), sharpest)
+    missed = np.zeros(len(t))
+    if (smooth := t > breaks.time.max(initial=0)).any():  # until then, the breaks show them
+        reach = demands.most_terms / 4 / np.minimum(4 * t, t[-1])[smooth]  # with the margin below
+        quickest, missed[smooth] = overtones(kernel, share, t[smooth], _batch(kernel), reach)
+        frequencies[smooth] = np.maximum(frequencies[smooth], quickest)
     values[later], errors = invert(share, t, 3 * frequencies, breaks, demands)
-    if (worst := errors + unfollowed).max() > tolerance:
+    if (worst := errors + missed + unfollowed).max() > tolerance:
         i = worst.argmax()
         advice = "raise relib.limits.frequencies, or check it with relib.simulate"
         if unfollowed[i] > tolerance:
