@@ -136,6 +136,20 @@ def test_lives_in_whole_days_keep_a_daily_rhythm_long_after_that_of_the_cycle(ro
     assert rl.unavailability(model, t) == pytest.approx(right, abs=1e-7)
 
 
+@pytest.mark.parametrize("t", [26_401, 50_000])
+def test_a_density_with_narrow_peaks_at_whole_days_keeps_that_rhythm_too(t):
+    """The sum of n lives is normal, given the days at which they peak."""
+    days, spread, repair = [13, 22, 25, 30, 36], 0.6, 1.5
+    life = stats.Mixture([stats.Normal(mu=24.0 * x, sigma=spread) for x in days])
+    right, lived = 0, np.ones(1)
+    for n in range(1, t // 300):
+        lived = np.convolve(lived, np.bincount(days) / len(days))
+        ended = stats.norm(24 * np.arange(len(lived)) + (n - 1) * repair, spread * n**0.5)
+        right += lived @ (ended.cdf(t) - ended.cdf(t - repair))
+    model = unit(life, rl.Deterministic(repair))
+    assert rl.unavailability(model, t) == pytest.approx(right, abs=1e-7)
+
+
 def test_an_hourly_rhythm_is_followed_until_it_is_out_of_reach_and_then_warns():
     """No life ends near the half hour, so the unit is then surely up."""
     model = unit(rl.Empirical([610, 855, 1043, 1290, 1417]), 300)

@@ -4,11 +4,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..laws import Density
+from ..laws.tails import quietly
 from ..numerics.elimination import eliminate, search_order
 from ..numerics.spectra import echoes
 from ..values import Floats, Numbers
 from .chains import Chain, sum_by
 from .kernel import Kernel
+from .races import Race
 
 _FAINT = 1e-8  # an overtone that does not matter
 _WEAK = -2  # a cycle that keeps less than exp of this gives only ripples, which the series sees
@@ -78,9 +81,10 @@ def _in_tune(kernel: Kernel, s: Numbers, mean: float) -> Iterator[tuple[Floats, 
 
 
 def _atoms(kernel: Kernel) -> Iterator[tuple[Floats, Floats]]:
-    """The times and masses of each race that has several; and the single times together."""
+    """The times and masses of each race with several atoms or peaks; and single times together."""
     single = set[float]()
     for race in set(kernel.races):
+        yield from _peaks(race)
         masses = race.atoms.sum(axis=(1, 2))
         if np.count_nonzero(masses) > 1:
             yield race.corners[masses > 0], masses[masses > 0]
@@ -88,6 +92,21 @@ def _atoms(kernel: Kernel) -> Iterator[tuple[Floats, Floats]]:
             single.update(race.corners[masses > 0])
     if len(single) > 1:
         yield np.array(sorted(single)), np.ones(len(single))
+
+
+def _peaks(race: Race) -> Iterator[tuple[Floats, Floats]]:
+    """Each density with a deep valley, as atoms on the race's panels, which crowd at its peaks."""
+    edges = np.unique(np.linspace(race.fit.low, race.fit.high, 17))
+    for law in race.clocks:
+        if isinstance(law, Density):
+            with quietly():
+                survival = law.survival(edges)
+            bulk = (survival[1:] < 0.999) & (survival[:-1] > 0.001)
+            masses, widths = -np.diff(survival)[bulk], np.diff(edges)[bulk]
+            heights = masses / widths
+            left, right = np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1]
+            if (4 * heights < np.minimum(left, right)).any():
+                yield edges[:-1][bulk] + widths / 2, masses
 
 
 def _cycles(kernel: Kernel, s: Numbers) -> Iterator[tuple[int, Numbers]]:
